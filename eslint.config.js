@@ -1,0 +1,37 @@
+import js from '@eslint/js';
+import globals from 'globals';
+import typescript from 'typescript-eslint';
+
+/** Imports run one way; docs/architecture.md has the picture. */
+const mayNotImport = (files, folders) => ({
+  files,
+  rules: {
+    'no-restricted-imports': [
+      'error',
+      {
+        patterns: [
+          { regex: `^\\..*/(${folders})/`, message: 'Imports run one way. See docs/architecture.md.' },
+        ],
+      },
+    ],
+  },
+});
+
+export default typescript.config(
+  { ignores: ['dist', '**/node_modules', '.data'] },
+  js.configs.recommended,
+  { languageOptions: { globals: { ...globals.browser, ...globals.node } } },
+  { files: ['test/browser/**'], languageOptions: { globals: globals.mocha } },
+  { files: ['**/*.ts'], extends: [typescript.configs.recommended] },
+  {
+    files: ['src/**/*.ts', 'server/**/*.ts'],
+    extends: [typescript.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: { '@typescript-eslint/explicit-module-boundary-types': 'error' },
+  },
+  mayNotImport(['src/protocol/**'], 'client|state|template|element|server'),
+  mayNotImport(['src/client/**'], 'state|template|element|server'),
+  mayNotImport(['src/state/**'], 'client|template|element|server'),
+  mayNotImport(['src/template/**'], 'element|server'),
+  mayNotImport(['server/core/**'], 'client|state|template|element|http|cli|postgres|redis|testing|prerender'),
+);

@@ -1,0 +1,23 @@
+#!/usr/bin/env node
+import { init } from './init.ts';
+import { serve } from './serve.ts';
+
+const USAGE = `Usage:
+  live-template init [DIR]     Write a page and a channels file
+  live-template serve FILE     Serve the channels that FILE (.ts or .js) exports
+    --port N                   Default: $PORT, or 4000
+    --host H                   Default: 127.0.0.1
+    --static DIR               Serve this folder. Default: only the index.html beside FILE
+    --origin URL               Let pages on this origin connect. May be repeated`;
+
+const [command, ...args] = process.argv.slice(2);
+try {
+  if (!command || [command, ...args].some((word) => word === '--help' || word === '-h')) console.log(USAGE);
+  else if (command === 'serve') await serve(args);
+  else if (command === 'init') await init(args);
+  else throw new Error(`There is no command "${command}".\n\n${USAGE}`);
+} catch (error) {
+  const { message, code } = error as NodeJS.ErrnoException;
+  console.error(`live-template: ${message}${code?.startsWith('ERR_PARSE_ARGS') ? `\n\n${USAGE}` : ''}`);
+  process.exit(1);
+}

@@ -1,0 +1,70 @@
+import { dirname, join } from 'node:path';
+import { parseArgs } from 'node:util';
+import { createServer, type LiveServer } from '../http/create-server.ts';
+import { loadChannels } from './load-channels.ts';
+
+function parsePort(text: string): number {
+  if (/^\d{1,5}$/.test(text) && Number(text) < 65_536) return Number(text);
+  throw new Error(`"${text}" is not a port. Give --port (or PORT) a number from 0 to 65535.`);
+}
+
+async function listen(server: LiveServer, port: number, host: string): Promise<string> {
+  try {
+    return await server.listen(port, host);
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    throw new Error(
+      code === 'EADDRINUSE'
+        ? `Port ${port} is in use. Stop what is using it, or choose another with --port (or PORT).`
+        : `Cannot listen on ${host}, port ${port} (${message}). Check --host and --port.`,
+      { cause: error },
+    );
+  }
+}
+
+function stopOnSignals(server: LiveServer): void {
+  let stopping = false;
+  for (const signal of ['SIGTERM', 'SIGINT'] as const) {
+    // A terminal and npm both pass Ctrl+C on, so a second signal must not cut the hooks short.
+    process.on(signal, () => {
+      if (!stopping) void server.close().then(() => process.exit(0));
+      stopping = true;
+    });
+  }
+}
+
+export async function serve(args: string[]): Promise<void> {
+  const { values, positionals } = parseArgs({
+    args,
+    allowPositionals: true,
+    options: {
+      port: { type: 'string', default: process.env.PORT || '4000' },
+      host: { type: 'string', default: '127.0.0.1' },
+      static: { type: 'string' },
+      origin: { type: 'string', multiple: true, default: [] },
+    },
+  });
+  if (positionals.length !== 1)
+    throw new Error('serve takes one channels file: live-template serve channels.ts');
+  const port = parsePort(values.port);
+  const { channels, options, sources } = await loadChannels(positionals[0]!);
+
+  const home = dirname([...sources][0]!);
+  const root = values.static ?? (typeof options.static === 'string' ? options.static : undefined);
+  const server = createServer({
+    ...options,
+    channels,
+    origins: [...(options.origins ?? []), ...values.origin],
+    static: root
+      ? { root, isPrivate: (file) => sources.has(file) }
+      : { root: home, isPrivate: (file) => file !== join(home, 'index.html') },
+  });
+
+  // A promise or a timer that a handler left behind must not take the other visitors down.
+  const logger = options.logger ?? console;
+  process.on('uncaughtException', (error) => logger.error('Code outside any handler failed:', error));
+
+  const url = await listen(server, port, values.host);
+  stopOnSignals(server);
+  console.log(`live-template is ready at ${url}/`);
+}

@@ -1,0 +1,107 @@
+import { escapeKey, type Operation } from '../../src/protocol/json-patch.ts';
+import { getOwn, idOf, isRecord, jsonEqual, type Json } from '../../src/protocol/json.ts';
+import { changedRange, matchKeys, rowsThatStay } from '../../src/protocol/list-match.ts';
+
+/** Past this many added, removed and moved rows, and half the list, sending the list is cheaper. */
+const MANY_ROWS = 32;
+
+/** The patch from one JSON value to another. `undefined` stands for a key that is absent. */
+export function diff(
+  before: Json | undefined,
+  after: Json | undefined,
+  path = '',
+  patch: Operation[] = [],
+): Operation[] {
+  if (before === after) return patch;
+  if (after === undefined) patch.push({ op: 'remove', path });
+  else if (before === undefined) patch.push({ op: 'add', path, value: after });
+  else if (Array.isArray(before) && Array.isArray(after)) diffList(before, after, path, patch);
+  else if (isRecord(before) && isRecord(after)) {
+    forEachChange(before, after, (key, old, value) => diff(old, value, `${path}/${escapeKey(key)}`, patch));
+  } else patch.push({ op: 'replace', path, value: after });
+  return patch;
+}
+
+/** Visits the keys that are gone, then those whose value is new or no longer the identical one. */
+export function forEachChange(
+  before: Record<string, Json>,
+  after: Record<string, Json>,
+  visit: (key: string, before: Json | undefined, after: Json | undefined) => void,
+): void {
+  for (const key of Object.keys(before)) if (!Object.hasOwn(after, key)) visit(key, before[key], undefined);
+  for (const key of Object.keys(after)) {
+    const old = getOwn(before, key);
+    if (old !== after[key]) visit(key, old, after[key]);
+  }
+}
+
+function diffList(wholeBefore: Json[], wholeAfter: Json[], path: string, patch: Operation[]): void {
+  let [start, beforeEnd, afterEnd] = changedRange(wholeBefore, wholeAfter);
+  const bothLeft = (): boolean => start < beforeEnd && start < afterEnd;
+  while (bothLeft() && jsonEqual(wholeBefore[start], wholeAfter[start])) start++;
+  while (bothLeft() && jsonEqual(wholeBefore[beforeEnd - 1], wholeAfter[afterEnd - 1])) {
+    beforeEnd--;
+    afterEnd--;
+  }
+  const before = wholeBefore.slice(start, beforeEnd);
+  const after = wholeAfter.slice(start, afterEnd);
+  const at = (index: number): string => `${path}/${start + index}`;
+
+  const sources = matchRows(before, after);
+  const stays = rowsThatStay(sources);
+  const kept = new Uint8Array(before.length);
+  for (const source of sources) if (source >= 0) kept[source] = 1;
+  const zeros = (marks: Uint8Array): number => marks.reduce((count, mark) => count + 1 - mark, 0);
+  if (zeros(kept) + zeros(stays) > Math.max(MANY_ROWS, wholeAfter.length / 2)) {
+    patch.push({ op: 'replace', path, value: wholeAfter });
+    return;
+  }
+
+  for (let index = before.length; index--;) if (!kept[index]) patch.push({ op: 'remove', path: at(index) });
+
+  // `rows` follows the client's list as the operations apply; the next row belongs at `cursor`.
+  const rows = [...before.keys()].filter((index) => kept[index]);
+  let cursor = 0;
+  sources.forEach((source, index) => {
+    if (stays[index]) cursor = rows.indexOf(source, cursor);
+    else {
+      if (source < 0) patch.push({ op: 'add', path: at(cursor), value: after[index]! });
+      else {
+        const from = rows.indexOf(source);
+        rows.splice(from, 1);
+        if (from < cursor) cursor--;
+        patch.push({ op: 'move', from: at(from), path: at(cursor) });
+      }
+      rows.splice(cursor, 0, source);
+    }
+    cursor++;
+  });
+
+  sources.forEach((source, index) => {
+    if (source >= 0 && before[source] !== after[index]) diff(before[source], after[index], at(index), patch);
+  });
+}
+
+/** For each row of `after`, the row of `before` that it continues, or -1. */
+function matchRows(before: Json[], after: Json[]): number[] {
+  const { length } = after;
+  // One moved row is a rotation. Keys would miss that in a list that repeats values.
+  for (const turn of length > 1 && length === before.length ? [1, length - 1] : []) {
+    if (after.every((row, index) => jsonEqual(row, before[(index + turn) % length]))) {
+      return after.map((_, index) => (index + turn) % length);
+    }
+  }
+
+  const keyOf = (row: Json): unknown => idOf(row) ?? `\0${JSON.stringify(row)}`;
+  const sources = matchKeys(before.map(keyOf), after.map(keyOf));
+
+  // A changed row without an id continues the unclaimed row that stood in its place.
+  const claimed = new Set(sources);
+  sources.forEach((source, index) => {
+    const place = index && sources[index - 1]! + 1;
+    if (source >= 0 || place >= before.length || claimed.has(place)) return;
+    if (idOf(after[index]) === undefined && idOf(before[place]) === undefined)
+      claimed.add((sources[index] = place));
+  });
+  return sources;
+}

@@ -1,0 +1,146 @@
+import { isRecord } from '../../src/protocol/json.ts';
+import { EXTRAS, UNAUTHORIZED, type Agreement, type Failure } from '../../src/protocol/wire.ts';
+import type { Channels, RoomContext, Unchecked } from '../channel.ts';
+import { Bus } from './bus.ts';
+import type { Connection } from './connection.ts';
+import { quote, Refusal, reject, toFailure, withinTime } from './failure.ts';
+import type { Link } from './link.ts';
+import { Publisher } from './publisher.ts';
+import { Room } from './room.ts';
+import { newToken, Sessions } from './sessions.ts';
+import { resolveLimits, type Limits, type Logger } from './settings.ts';
+import { toJson } from './snapshot.ts';
+import { Topics, type Route } from './topics.ts';
+import { Visitor } from './visitor.ts';
+
+export interface HubOptions {
+  channels: Channels;
+  limits?: Partial<Limits>;
+  /** Gets warnings and errors in place of `console`. */
+  logger?: Logger;
+  /** The version after this one is 0. As in LiveState, the default is 1000. */
+  maxVersion?: number;
+}
+
+const MOST_WARNINGS = 200;
+
+/** The channel server, without any transport: its rooms, connections and settings. */
+export class Hub {
+  readonly topics: Topics;
+  readonly limits: Limits;
+  readonly logger: Logger;
+  readonly maxVersion: number;
+  readonly sessions: Sessions;
+  readonly bus = new Bus();
+  readonly publisher = new Publisher();
+  readonly connections = new Set<Connection>();
+  readonly rooms = new Map<string, Room>();
+  stopping = false;
+  readonly #closing = new Map<string, Promise<unknown>>();
+  readonly #warned = new Set<string>();
+
+  constructor({ channels, limits, logger = console, maxVersion = 1000 }: HubOptions) {
+    this.topics = new Topics(channels);
+    this.limits = resolveLimits(limits);
+    this.logger = logger;
+    this.maxVersion = maxVersion;
+    this.sessions = new Sessions(this.limits);
+  }
+
+  /** Authorizes a join, then gives the link a visitor: the one it resumes, or a new one. */
+  async join(
+    link: Link,
+    route: Route,
+    payload: Unchecked,
+    accept: (agreement?: Agreement) => void,
+  ): Promise<void> {
+    const { topic, connection } = link;
+    const { [EXTRAS]: extras, ...params } = payload as Record<string, unknown>;
+    const { channel, match } = route;
+    const locals = {};
+    if (channel.authorize) {
+      const context = { topic, match, params, locals, headers: connection.headers, reject };
+      if (!(await withinTime(this.limits.handlerMs, channel.authorize(context)))) {
+        throw new Refusal('refused', UNAUTHORIZED);
+      }
+    }
+    if (!connection.holds(link) || this.stopping) return;
+
+    const resumed =
+      connection.offered && isRecord(extras) ? this.sessions.resume(extras.resume, topic) : undefined;
+    const token = connection.offered ? newToken() : undefined;
+    const visitor = resumed ?? new Visitor(this.#room(topic, route), params, locals, token);
+    resumed?.renew(params, locals);
+    this.sessions.add(visitor);
+    visitor.attach(link);
+    accept(
+      visitor.token
+        ? { session: visitor.token, resumed: !!resumed, frameBytes: this.limits.frameBytes }
+        : undefined,
+    );
+  }
+
+  #room(topic: string, route: Route): Room {
+    let room = this.rooms.get(topic);
+    if (!room) {
+      if (this.rooms.size >= this.limits.rooms && !route.exact) {
+        throw new Refusal('busy', 'The server has as many rooms as limits.rooms allows. Try again later.');
+      }
+      this.rooms.set(topic, (room = new Room(this, topic, route)));
+    }
+    return room;
+  }
+
+  async update(topic: string, change: (context: RoomContext<Unchecked>) => unknown): Promise<void> {
+    const route = this.topics.find(topic);
+    if (!route) throw new Error(`No channel matches the topic ${quote(topic)}. Add one to channels.`);
+    if (!route.channel.shared) {
+      throw new Error(`The channel of ${quote(topic)} has no shared state to update. Use broadcast instead.`);
+    }
+    if (this.stopping) throw new Error('The server is stopping.');
+    await this.#room(topic, route).run(change);
+  }
+
+  broadcast(topic: string, message: string, payload: unknown = {}): void {
+    this.bus.publish(topic, message, toJson(payload, 'payload') ?? null);
+  }
+
+  /** A room that opens again waits for this, so that it can load what its `close` hook saved. */
+  closing(topic: string): Promise<unknown> | undefined {
+    return this.#closing.get(topic);
+  }
+
+  closeRoom(room: Room): void {
+    const { topic } = room;
+    if (this.rooms.get(topic) !== room) return;
+    this.rooms.delete(topic);
+    const closing = Promise.all([this.closing(topic), room.close()]).then(() => {
+      if (this.closing(topic) === closing) this.#closing.delete(topic);
+    });
+    this.#closing.set(topic, closing);
+  }
+
+  fail(error: unknown, what: string): Failure {
+    return toFailure(error, what, this.logger);
+  }
+
+  /** For warnings that clients can cause, which must not fill the log. */
+  warnOnce(message: string): void {
+    if (this.#warned.has(message) || this.#warned.size >= MOST_WARNINGS) return;
+    this.#warned.add(message);
+    this.logger.warn(message);
+  }
+
+  /** Finishes and answers the events that were taken in, sends the clients away, and runs the hooks. */
+  async stop(): Promise<void> {
+    this.stopping = true;
+    const rooms = [...this.rooms.values()];
+    const visitors = rooms.flatMap((room) => [...room.visitors]);
+    await Promise.all([...rooms, ...visitors].map(({ queue }) => queue.add(() => undefined)));
+    this.publisher.flush();
+    for (const connection of this.connections) connection.dismiss();
+    await Promise.all(visitors.map((visitor) => visitor.end()));
+    for (const room of rooms) this.closeRoom(room);
+    await Promise.all(this.#closing.values());
+  }
+}

@@ -1,0 +1,149 @@
+import { once } from 'node:events';
+import {
+  createServer as createHttpServer,
+  type IncomingMessage,
+  type Server,
+  type ServerResponse,
+} from 'node:http';
+import type { AddressInfo } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { OFFER } from '../../src/protocol/wire.ts';
+import type { RoomContext, Unchecked } from '../channel.ts';
+import { Hub, type HubOptions } from '../core/hub.ts';
+import { isBundle, serveBundle } from './bundles.ts';
+import { LongPolling } from './long-poll.ts';
+import { originCheck } from './origins.ts';
+import { StaticFiles, type StaticOptions } from './static-files.ts';
+import { WebSockets } from './websocket.ts';
+
+export interface ServerOptions extends HubOptions {
+  /** Pages on these origins may connect, besides the server's own. `*` allows all. */
+  origins?: string[];
+  /** A folder of pages to serve. */
+  static?: string | StaticOptions;
+  /** Where the socket is. The default is `/live_state`. */
+  path?: string;
+}
+
+export interface LiveServer {
+  /** Listens by itself, and resolves with its URL. Port 0 picks a free port. */
+  listen(port?: number, host?: string): Promise<string>;
+  /** Takes its own routes on an existing server, and leaves the rest to that server's listeners. */
+  attach(server: Server): LiveServer;
+  /** Changes a room's `shared` state, in turn with its events. */
+  update(topic: string, change: (context: RoomContext<Unchecked>) => unknown): Promise<void>;
+  /** Runs `messages[message]` wherever `topic` is joined or subscribed to. */
+  broadcast(topic: string, message: string, payload?: unknown): void;
+  /** Finishes running handlers, sends clients on, and runs the hooks. An attached server stays open. */
+  close(): Promise<void>;
+}
+
+const CLOSE_GRACE_MS = 1_000;
+
+function parseUrl({ url = '' }: IncomingMessage): URL | undefined {
+  const absolute = `http://server${url}`;
+  return url.startsWith('/') && URL.canParse(absolute) ? new URL(absolute) : undefined;
+}
+
+function notFound(_request: IncomingMessage, response: ServerResponse): void {
+  response.writeHead(404, { 'content-type': 'text/plain' }).end('Not found\n');
+}
+
+function refuseUpgrade(stream: Duplex, status: string): void {
+  stream.on('error', () => stream.destroy());
+  stream.end(`HTTP/1.1 ${status}\r\nConnection: close\r\nContent-Length: 0\r\n\r\n`, () => stream.destroy());
+}
+
+export function createServer(options: ServerOptions): LiveServer {
+  const hub = new Hub(options);
+  const base = (options.path ?? '/live_state').replace(/\/$/, '');
+  const isAllowed = originCheck(options.origins ?? [], (message) => hub.warnOnce(message));
+  const pages =
+    options.static &&
+    new StaticFiles(typeof options.static === 'string' ? { root: options.static } : options.static);
+  const longPolling = new LongPolling(hub);
+  const webSockets = new WebSockets(hub);
+  const detachers: (() => unknown)[] = [];
+  let closed: Promise<void> | undefined;
+
+  function health(response: ServerResponse): void {
+    let visitors = 0;
+    for (const room of hub.rooms.values()) visitors += room.visitors.size;
+    const counts = {
+      connections: hub.connections.size,
+      visitors,
+      waiting: hub.sessions.waiting,
+      rooms: hub.rooms.size,
+    };
+    response.writeHead(hub.stopping ? 503 : 200, {
+      'content-type': 'application/json',
+      'cache-control': 'no-store',
+    });
+    response.end(JSON.stringify({ status: hub.stopping ? 'stopping' : 'ok', ...counts }));
+  }
+
+  function route(request: IncomingMessage, response: ServerResponse, next: () => void): void {
+    const url = parseUrl(request);
+    if (url?.pathname === `${base}/longpoll`) {
+      if (!isAllowed(request)) return longPolling.refuse(response);
+      if (request.headers.origin) response.setHeader('access-control-allow-origin', request.headers.origin);
+      longPolling.handle(request, response, url.searchParams.get('token'), url.searchParams.has(OFFER));
+    } else if (!url || (request.method !== 'GET' && request.method !== 'HEAD')) next();
+    else if (url.pathname === `${base}/health`) health(response);
+    else if (isBundle(url.pathname)) serveBundle(request, response, next);
+    else if (pages) pages.serve(request, response, url, next);
+    else next();
+  }
+
+  function attach(server: Server): LiveServer {
+    // A request must have one answer, so the server's own listeners run only for what we pass on.
+    const others = server.listeners('request') as (typeof notFound)[];
+    const onRequest = (request: IncomingMessage, response: ServerResponse): void =>
+      route(request, response, () => {
+        const addedLater = server.listenerCount('request') > 1;
+        for (const listener of others.length || addedLater ? others : [notFound])
+          listener.call(server, request, response);
+      });
+    const onUpgrade = (request: IncomingMessage, stream: Duplex, head: Buffer): void => {
+      const url = parseUrl(request);
+      if (url?.pathname !== `${base}/websocket` && url?.pathname !== base) {
+        if (server.listenerCount('upgrade') === 1) refuseUpgrade(stream, '404 Not Found');
+      } else if (hub.stopping) refuseUpgrade(stream, '503 Service Unavailable');
+      else if (!isAllowed(request)) refuseUpgrade(stream, '403 Forbidden');
+      else webSockets.upgrade(request, stream, head, url.searchParams.has(OFFER));
+    };
+    server.removeAllListeners('request').on('request', onRequest).on('upgrade', onUpgrade);
+    detachers.push(() => {
+      server.off('request', onRequest).off('upgrade', onUpgrade);
+      for (const listener of others) server.on('request', listener);
+    });
+    return live;
+  }
+
+  async function listen(port = 4000, host = '127.0.0.1'): Promise<string> {
+    const server = createHttpServer(notFound);
+    attach(server);
+    await once(server.listen(port, host), 'listening');
+    detachers.push(async () => {
+      const impatience = setTimeout(() => server.closeAllConnections(), CLOSE_GRACE_MS);
+      await new Promise((resolve) => server.close(resolve));
+      clearTimeout(impatience);
+    });
+    return `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
+  }
+
+  async function close(): Promise<void> {
+    await hub.stop();
+    webSockets.close();
+    await Promise.all(detachers.map((detach) => detach()));
+  }
+
+  const live: LiveServer = {
+    listen,
+    attach,
+    update: (topic, change) => hub.update(topic, change),
+    broadcast: (topic, message, payload) => hub.broadcast(topic, message, payload),
+    close: () => (closed ??= close()),
+  };
+  return live;
+}

@@ -1,0 +1,3 @@
+export { channel, type Channel, type Channels, type Context, type RoomContext } from './channel.ts';
+export type { Limits, Logger } from './core/settings.ts';
+export { createServer, type LiveServer, type ServerOptions } from './http/create-server.ts';

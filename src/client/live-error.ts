@@ -1,0 +1,20 @@
+import type { ErrorCode, FieldErrors } from '../protocol/wire.ts';
+
+/** Why an event, a join or a template failed. docs/errors.md explains each `code`. */
+export class LiveError extends Error {
+  override name = 'LiveError';
+
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    /** Messages by field, from `reject` or a schema. */
+    readonly errors: FieldErrors = {},
+  ) {
+    super(message);
+  }
+
+  /** So that `:text="$live.error"` shows just the message. */
+  override toString(): string {
+    return this.message;
+  }
+}

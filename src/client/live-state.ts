@@ -1,0 +1,231 @@
+import { applyPatch, type Operation } from '../protocol/json-patch.ts';
+import { isRecord, type Json, type JsonObject } from '../protocol/json.ts';
+import { ERROR, parseEventRef, PATCH, REFRESH, REPLY, STATE, type Failure } from '../protocol/wire.ts';
+import { LiveError } from './live-error.ts';
+import { Membership } from './membership.ts';
+import { checkOptions, type LiveStateOptions } from './options.ts';
+import { Outbox } from './outbox.ts';
+
+/** `live` means joined and holding state. `offline` and `error` keep the last state, and keep trying. */
+export type Status = 'connecting' | 'live' | 'offline' | 'error';
+
+export interface LiveStateEventMap<State = JsonObject> {
+  /** The first state of a join has arrived. */
+  'livestate-connect': CustomEvent<{ state: State }>;
+  'livestate-change': CustomEvent<{ state: State; version: number }>;
+  'livestate-patch': CustomEvent<{ patch: Operation[]; version: number }>;
+  'livestate-error': CustomEvent<LiveError>;
+  'livestate-status': CustomEvent<{ status: Status; pending: number }>;
+}
+
+/** Every field that a server's message may have. */
+interface Message extends Partial<Failure> {
+  state: JsonObject;
+  patch: Operation[];
+  version: number;
+  status: string;
+  response?: Partial<Failure> & { reply?: unknown; reason?: string };
+}
+
+const REFRESH_TIMEOUT_MS = 3_000;
+
+// eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging
+export interface LiveState<State = JsonObject> {
+  addEventListener<Type extends keyof LiveStateEventMap>(
+    type: Type,
+    listener: (event: LiveStateEventMap<State>[Type]) => void,
+    options?: AddEventListenerOptions | boolean,
+  ): void;
+  addEventListener(
+    type: string,
+    listener: ((event: CustomEvent) => void) | EventListenerOrEventListenerObject | null,
+    options?: AddEventListenerOptions | boolean,
+  ): void;
+}
+
+/** A copy of one channel's state that keeps itself current, and the way to send the channel events. */
+// eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging
+export class LiveState<State = JsonObject> extends EventTarget {
+  /** Undefined until the first state. Each change makes a new object; do not change it yourself. */
+  state: State | undefined;
+  status: Status = 'connecting';
+  /** What keeps it from being live. */
+  error: LiveError | undefined;
+  /** @internal They hear every event, whatever its name, before any listener does. */
+  readonly observers = new Set<(type: string, detail: unknown) => void>();
+  readonly #options: LiveStateOptions;
+  readonly #url: URL;
+  readonly #outbox = new Outbox();
+  #membership: Membership | undefined;
+  /** While set, events fail with it at once. */
+  #refusal: LiveError | undefined;
+  #version = 0;
+  #refreshTimer: ReturnType<typeof setTimeout> | undefined;
+  /** From a server that does not answer events: state messages that stand for answers. */
+  #impliedAnswers = 0;
+
+  /** Throws a `LiveError` if an option cannot work. */
+  constructor(options: LiveStateOptions) {
+    super();
+    this.#url = checkOptions(options);
+    this.#options = options;
+  }
+
+  /** How many events have no answer yet. */
+  get pending(): number {
+    return this.#outbox.entries.size;
+  }
+
+  connect(): void {
+    if (this.#membership) return;
+    this.#refusal = undefined;
+    this.#membership = new Membership(this.#url, this.#options, {
+      joined: (resumed) => {
+        this.#refusal = undefined;
+        if (!resumed) this.#outbox.abandon();
+      },
+      received: (event, payload, ref) => this.#receive(event, payload as Message, ref),
+      lost: (error, farewell) => {
+        this.#interrupt(farewell?.received);
+        this.#setStatus(error && error.code !== 'connection' ? 'error' : 'offline', error);
+        // Waiting is unlikely to mend these, so events must not seem to be on their way.
+        if (error?.code === 'refused' || error?.code === 'unknown-topic' || error?.code === 'rejected') {
+          this.#outbox.abandon((this.#refusal = error));
+        }
+      },
+    });
+    this.#setStatus('connecting');
+  }
+
+  /** Leaves the channel. Events that have no answer yet fail. */
+  disconnect(): void {
+    this.#membership?.leave();
+    this.#membership = undefined;
+    this.#interrupt();
+    this.#setStatus('offline');
+    this.#outbox.abandon((this.#refusal = new LiveError('disconnected', 'Not sent: disconnected.')));
+  }
+
+  /**
+   * Sends an event, now or as soon as the channel is joined. Resolves with the handler's reply, after the
+   * state shows the handler's work, or rejects with a `LiveError`. The promise may be ignored.
+   */
+  pushEvent<Reply = unknown>(name: string, payload?: unknown): Promise<Reply> {
+    const answer = new Promise<Reply>((resolve, reject) => {
+      const settle = (error?: LiveError, reply?: unknown): void => {
+        if (error) reject(error);
+        else resolve(reply as Reply);
+        this.#announce();
+        if (error) this.#dispatch('livestate-error', error);
+      };
+      if (this.#refusal) return settle(this.#refusal);
+      try {
+        // A copy, so that a resend carries what was pushed.
+        this.#outbox.add({ name, payload: JSON.parse(JSON.stringify(payload ?? {})), settle });
+      } catch (error) {
+        settle(new LiveError('bad-payload', `The payload of "${name}" must be JSON: ${String(error)}`));
+      }
+    });
+    answer.catch(() => undefined);
+    this.#flush();
+    this.#announce();
+    return answer;
+  }
+
+  #flush(): void {
+    const membership = this.#membership;
+    if (this.status !== 'live' || !membership) return;
+    const frameBytes = membership.agreement?.frameBytes ?? Infinity;
+    this.#outbox.flush(this.#options.topic, frameBytes, (...frame) => membership.send(...frame));
+  }
+
+  #interrupt(received?: number): void {
+    clearTimeout(this.#refreshTimer);
+    this.#refreshTimer = undefined;
+    this.#impliedAnswers = 0;
+    this.#outbox.interrupt(received);
+  }
+
+  #receive(event: string, message: Message, ref?: string): void {
+    if (event === STATE) this.#replace(message);
+    else if (event === PATCH) this.#patch(message);
+    else if (event === REPLY) {
+      const id = parseEventRef(ref)?.[0];
+      const { status, response = {} } = message;
+      const error = status === 'ok' ? undefined : toError({ message: response.reason, ...response });
+      if (id) this.#outbox.settle(this.#outbox.find(id), error, response.reply);
+    } else if (event !== ERROR) this.#dispatch(event, message);
+    else if (this.status === 'live') this.#dispatch('livestate-error', toError(message));
+    else this.#membership!.retry(toError(message));
+  }
+
+  #replace({ state, version }: Message): void {
+    const first = this.status !== 'live';
+    if (!first && !this.#refreshTimer) this.#impliedAnswers++;
+    clearTimeout(this.#refreshTimer);
+    this.#refreshTimer = undefined;
+    this.#membership!.tries = 0;
+    this.state = state as State;
+    if (first) {
+      this.#setStatus('live');
+      this.#flush();
+      this.#dispatch('livestate-connect', { state });
+    }
+    this.#changed(version);
+  }
+
+  #patch({ patch, version }: Message): void {
+    if (this.status !== 'live') return;
+    this.#impliedAnswers++;
+    if (this.#refreshTimer) return;
+    let state: Json | undefined;
+    try {
+      if (version === this.#version + 1 || version === 0) state = applyPatch(this.state as Json, patch);
+    } catch {
+      // The state is as it was, and the refresh below replaces it.
+    }
+    if (isRecord(state)) {
+      this.state = state as State;
+      this.#dispatch('livestate-patch', { patch, version });
+      this.#changed(version);
+    } else {
+      this.#membership!.send(REFRESH);
+      this.#refreshTimer = setTimeout(() => this.#membership!.retry(), REFRESH_TIMEOUT_MS);
+    }
+  }
+
+  #changed(version: number): void {
+    // Picked first: an event that a listener pushes now is not answered by this state.
+    const count = this.#membership?.agreement ? 0 : this.#impliedAnswers;
+    const answered = count ? [...this.#outbox.entries].filter(({ sent }) => sent).slice(0, count) : [];
+    this.#impliedAnswers = 0;
+    this.#version = version;
+    this.#dispatch('livestate-change', { state: this.state, version });
+    for (const entry of answered) this.#outbox.settle(entry);
+  }
+
+  #setStatus(status: Status, error?: LiveError): void {
+    // One report for each trouble, however often it is retried.
+    const isNew = error && error.message !== this.error?.message;
+    if (status === this.status && !isNew) return;
+    this.status = status;
+    this.error = error;
+    this.#announce();
+    if (isNew) this.#dispatch('livestate-error', error);
+  }
+
+  #announce(): void {
+    this.#dispatch('livestate-status', { status: this.status, pending: this.pending });
+  }
+
+  #dispatch(type: string, detail: unknown): void {
+    for (const observer of [...this.observers]) observer(type, detail);
+    this.dispatchEvent(new CustomEvent(type, { detail }));
+  }
+}
+
+const toError = ({
+  code = 'failed',
+  message = 'The server reported an error.',
+  errors,
+}: Partial<Failure>): LiveError => new LiveError(code, message, errors);

@@ -1,0 +1,138 @@
+import type { Channel } from 'phoenix';
+import { CLOSE, EXTRAS, LEAVE, REJOIN, UNAUTHORIZED, UNMATCHED_TOPIC } from '../protocol/wire.ts';
+import type { Agreement, ErrorCode, Farewell, JoinExtras } from '../protocol/wire.ts';
+import { backOff } from './back-off.ts';
+import { LiveError } from './live-error.ts';
+import { checkParams, type LiveStateOptions } from './options.ts';
+import { socketFor, type SharedSocket } from './sockets.ts';
+
+/** Longer than a silent loss takes to notice, because phoenix leaves a channel whose join times out. */
+const JOIN_TIMEOUT_MS = 30_000;
+
+/** What it takes to end a channel without telling the server. phoenix's types leave it out. */
+type OpenChannel = Channel & {
+  joinRef(): string;
+  trigger(event: string): void;
+  joinPush: { cancelTimeout(): void };
+};
+
+export interface Member {
+  joined(resumed: boolean): void;
+  received(event: string, payload: unknown, ref?: string): void;
+  /** The join is over, and another will be tried. */
+  lost(error?: LiveError, farewell?: Farewell): void;
+}
+
+/** Keeps one topic joined. Each try has its own phoenix channel, so phoenix never retries or buffers for us. */
+export class Membership {
+  agreement: Agreement | undefined;
+  /** Failed joins since the last state. */
+  tries = 0;
+  readonly #options: LiveStateOptions;
+  readonly #member: Member;
+  readonly #shared: SharedSocket;
+  readonly #listeners: string[];
+  #channel: OpenChannel | undefined;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+  #attempt = 0;
+
+  constructor(url: URL, options: LiveStateOptions, member: Member) {
+    this.#options = options;
+    this.#member = member;
+    const { socket, topics } = (this.#shared = socketFor(url, options.topic, !!options.longpoll));
+    topics.set(options.topic, () => this.send(LEAVE));
+    const unreachable = `Cannot reach ${url.host}. Check url, and that the server runs and allows this origin.`;
+    this.#listeners = [
+      socket.onOpen(() => void this.#join()),
+      socket.onError(() => member.lost(new LiveError('connection', unreachable))),
+    ];
+    socket.connect();
+    void this.#join();
+  }
+
+  async #join(): Promise<void> {
+    const { socket } = this.#shared;
+    const { topic, params = {} } = this.#options;
+    if (this.#channel || !socket.isConnected()) return;
+    clearTimeout(this.#timer);
+    const attempt = ++this.#attempt;
+    let payload: object;
+    try {
+      const extras: JoinExtras | undefined = this.agreement && { resume: this.agreement.session };
+      const given = checkParams(await (typeof params === 'function' ? params() : params));
+      payload = JSON.parse(JSON.stringify({ ...given, [EXTRAS]: extras })) as object;
+    } catch (error) {
+      if (attempt === this.#attempt) this.retry(new LiveError('config', `params failed: ${String(error)}`));
+      return;
+    }
+    if (attempt !== this.#attempt || !socket.isConnected()) return;
+
+    const channel = (this.#channel = socket.channel(topic, payload) as OpenChannel);
+    channel.onMessage = (event: string, message: unknown, ref?: string): unknown => {
+      if (channel !== this.#channel) return message;
+      if (event === REJOIN || event === CLOSE) this.retry(undefined, message as Farewell);
+      else if (!event.startsWith('chan_reply_')) this.#member.received(event, message, ref);
+      return message;
+    };
+    channel
+      .join(JOIN_TIMEOUT_MS)
+      .receive('ok', (response?: Partial<Agreement>) => {
+        const agreed = response?.session && response.frameBytes;
+        this.agreement = agreed ? (response as Agreement) : undefined;
+        this.#member.joined(!!this.agreement?.resumed);
+      })
+      .receive('error', (response?: { reason?: string; code?: ErrorCode }) =>
+        this.retry(refusal(topic, response)),
+      )
+      .receive('timeout', () => channel === this.#channel && this.retry());
+  }
+
+  send(event: string, payload: unknown = {}, ref?: string): void {
+    const { socket } = this.#shared;
+    if (!this.#channel || !socket.isConnected()) return;
+    const { topic } = this.#options;
+    socket.push({ topic, event, payload, ref: ref ?? socket.makeRef(), join_ref: this.#channel.joinRef() });
+  }
+
+  /** Joins again, soon, or much later after a refusal. The server is not told, so the visitor can resume. */
+  retry(error?: LiveError, farewell?: Farewell): void {
+    this.#drop();
+    const wait = error ? backOff(this.tries++, 4_000, 60_000) : backOff(this.tries++, 200, 10_000);
+    this.#timer = setTimeout(() => void this.#join(), wait);
+    this.#member.lost(error, farewell);
+  }
+
+  #drop(): void {
+    const channel = this.#channel;
+    this.#channel = undefined;
+    this.#attempt++;
+    clearTimeout(this.#timer);
+    // Not at once: phoenix may be in the middle of an event, after which it would rejoin the channel.
+    queueMicrotask(() => {
+      channel?.joinPush.cancelTimeout();
+      channel?.trigger(CLOSE);
+    });
+  }
+
+  leave(): void {
+    this.send(LEAVE);
+    this.#drop();
+    this.#shared.socket.off(this.#listeners);
+    this.#shared.release(this.#options.topic);
+  }
+}
+
+function refusal(
+  topic: string,
+  { reason = UNAUTHORIZED, code }: { reason?: string; code?: ErrorCode } = {},
+): LiveError {
+  return reason === UNMATCHED_TOPIC
+    ? new LiveError(
+        'unknown-topic',
+        `No channel matches "${topic}". Check topic, or add the channel to the server.`,
+      )
+    : new LiveError(
+        code ?? 'refused',
+        `Joining "${topic}" was refused (${reason}). Check params and the channel.`,
+      );
+}

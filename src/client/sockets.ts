@@ -1,0 +1,103 @@
+import { LongPoll, Socket } from 'phoenix';
+import { OFFER } from '../protocol/wire.ts';
+import { backOff } from './back-off.ts';
+
+/** A silent loss is noticed within two of these. */
+const HEARTBEAT_MS = 10_000;
+const OPEN_TIMEOUT_MS = 10_000;
+const FALLBACK_MS = 3_000;
+const UPGRADE_RETRY_MS = 30_000;
+/** Lets a last long-poll request get out. */
+const LONG_POLL_LINGER_MS = 500;
+
+/** Node 20 has no WebSocket of its own, so its entry point supplies one. */
+export const platform = { WebSocket: globalThis.WebSocket };
+
+export interface SharedSocket {
+  socket: Socket;
+  /** Each joined topic, with what to do when the page goes away for good. */
+  topics: Map<string, () => void>;
+  release(topic: string): void;
+}
+
+/** A phoenix `Socket` leaves listeners on the window for good, so sockets are kept and used again. */
+const pools = new Map<string, SharedSocket[]>();
+
+function createSocket(url: URL, mayPoll: boolean): SharedSocket {
+  const topics = new Map<string, () => void>();
+  let failures = 0;
+  let pollNext = false;
+  let polling = false;
+  let timer: ReturnType<typeof setTimeout>;
+
+  /** Long polling is a stopgap: it ends as soon as a WebSocket gets through. */
+  function probe(endpoint: string, poll: WebSocket): void {
+    if (poll.readyState > 1) return;
+    const trial = new platform.WebSocket(endpoint);
+    trial.onerror = () => undefined;
+    trial.onopen = () => {
+      trial.close();
+      if (poll.readyState < 2) poll.close();
+    };
+    setTimeout(() => trial.close(), FALLBACK_MS);
+    timer = setTimeout(probe, UPGRADE_RETRY_MS, endpoint, poll);
+  }
+
+  // phoenix's own fallback never goes back to WebSockets, and it waits for ever on one that does not open.
+  function openTransport(endpoint: string): WebSocket {
+    polling = pollNext;
+    pollNext = mayPoll && !polling;
+    const transport = polling
+      ? (new LongPoll(endpoint) as unknown as WebSocket)
+      : new platform.WebSocket(endpoint);
+    clearTimeout(timer);
+    timer = setTimeout(
+      () => (!transport.readyState ? transport.close() : polling && probe(endpoint, transport)),
+      mayPoll ? FALLBACK_MS : OPEN_TIMEOUT_MS,
+    );
+    return transport;
+  }
+
+  // Added before phoenix's own listener, which closes the socket.
+  globalThis.addEventListener?.(
+    'pagehide',
+    ({ persisted }) => persisted || topics.forEach((leave) => leave()),
+  );
+
+  const socket = new Socket(url.origin + url.pathname.replace(/(\/websocket)?\/*$/, ''), {
+    transport: openTransport,
+    params: { ...Object.fromEntries(url.searchParams), [OFFER]: 1 },
+    heartbeatIntervalMs: HEARTBEAT_MS,
+    reconnectAfterMs: () => backOff(failures++, 200, 5_000),
+    reconnectWhenHidden: true,
+    // Without a store of its own, phoenix reads sessionStorage, which throws in a sandboxed frame.
+    sessionStorage: {},
+  } as object);
+  socket.onOpen(() => void (pollNext = false));
+  socket.onMessage(() => void (failures = 0));
+
+  function closeIfUnused(): void {
+    if (topics.size) return;
+    clearTimeout(timer);
+    failures = 0;
+    pollNext = false;
+    socket.disconnect();
+  }
+
+  function release(topic: string): void {
+    topics.delete(topic);
+    setTimeout(closeIfUnused, polling ? LONG_POLL_LINGER_MS : 0);
+  }
+
+  return { socket, topics, release };
+}
+
+/** The socket for a URL. Phoenix closes the first of two joins of a topic, so a second one gets another. */
+export function socketFor(url: URL, topic: string, mayPoll: boolean): SharedSocket {
+  const key = `${mayPoll} ${url.href}`;
+  const pool = pools.get(key) ?? [];
+  pools.set(key, pool);
+  let shared = pool.find(({ topics }) => !topics.has(topic));
+  if (!shared) pool.push((shared = createSocket(url, mayPoll)));
+  return shared;
+}

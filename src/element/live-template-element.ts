@@ -1,0 +1,224 @@
+import { ContextConsumer, createContext } from '@lit/context';
+import { ReactiveElement, type PropertyDeclarations, type PropertyValues } from '@lit/reactive-element';
+import type { LiveError } from '../client/live-error.ts';
+import type { LiveState, Status } from '../client/live-state.ts';
+import type { LiveStateOptions } from '../client/options.ts';
+import type { JsonObject } from '../protocol/json.ts';
+import { writeAttribute } from '../template/directives/attribute.ts';
+import { View } from '../template/view.ts';
+import { listenForRequests, Provider, type LiveContext } from './provider.ts';
+import { leaseLiveState, type Lease } from './shared-states.ts';
+
+/** Text that is not JSON is kept, to be reported when the element connects. */
+function parseParams(text: string | null): unknown {
+  try {
+    return text?.trim() ? JSON.parse(text) : undefined;
+  } catch {
+    return text;
+  }
+}
+
+/**
+ * Joins a channel, renders its content against the state that the server pushes, and sends events back.
+ *
+ * @tag live-template
+ * @attr {string} custom-events - Custom event names for `:send…`, separated by commas. Needed for names with capitals.
+ * @attr {'connecting' | 'live' | 'offline' | 'error'} status - Set by the element.
+ * @fires {CustomEvent} livestate-connect - The first state of a join is on screen.
+ * @fires {CustomEvent} livestate-change - A new state is on screen.
+ * @fires {CustomEvent} livestate-patch - A patch was applied.
+ * @fires {CustomEvent} livestate-error - Something failed. The detail is a LiveError.
+ * @fires {CustomEvent} livestate-status - The status, or the number of events under way, changed.
+ */
+export class LiveTemplateElement extends ReactiveElement {
+  static override properties: PropertyDeclarations = {
+    url: {},
+    topic: {},
+    params: {
+      converter: parseParams,
+      hasChanged: (a, b) => (typeof a === 'function' ? a !== b : JSON.stringify(a) !== JSON.stringify(b)),
+    },
+    longpoll: { type: Boolean },
+    provideContext: { attribute: 'provide-context' },
+    consumeContext: { attribute: 'consume-context' },
+  };
+
+  /** The socket's URL: ws, wss, http, https, or relative to the page. */
+  declare url: string | undefined;
+  /** The topic to join. */
+  declare topic: string | undefined;
+  /** Sent with each join: JSON in the attribute; an object, or a function asked at every join, in the property. */
+  declare params: LiveStateOptions['params'];
+  /** Falls back to long polling where WebSockets are blocked. */
+  declare longpoll: boolean | undefined;
+  /** Offers this element's connection to others under this name. */
+  declare provideContext: string | undefined;
+  /** Uses the connection that another element offers under this name. */
+  declare consumeContext: string | undefined;
+
+  #liveState: LiveState | undefined;
+  #lease: Lease | undefined;
+  #provider: Provider | undefined;
+  #consumer: ContextConsumer<LiveContext, this> | undefined;
+  #view: View | undefined;
+  #mistake: LiveError | undefined;
+  /** Kept on screen while the same topic is joined with new params. */
+  #lastState: JsonObject | undefined;
+  #active = false;
+
+  /** The connection. */
+  get liveState(): LiveState | undefined {
+    return this.#liveState;
+  }
+
+  /** The server's state, once there is one. */
+  get state(): JsonObject | undefined {
+    return this.#liveState?.state;
+  }
+
+  get status(): Status {
+    return this.#mistake ? 'error' : (this.#liveState?.status ?? (this.#active ? 'connecting' : 'offline'));
+  }
+
+  protected override createRenderRoot(): HTMLElement {
+    return this;
+  }
+
+  override connectedCallback(): void {
+    listenForRequests();
+    super.connectedCallback();
+    if (this.#active) return;
+    // At once, so that a child that asks for the context only once gets it.
+    this.performUpdate();
+    this.#active = true;
+    this.#connect();
+    this.#provide();
+    queueMicrotask(this.#startView);
+  }
+
+  override disconnectedCallback(): void {
+    super.disconnectedCallback();
+    // An element that is only being moved is back by then.
+    queueMicrotask(() => {
+      if (this.isConnected || !this.#active) return;
+      this.#active = false;
+      this.#disconnect();
+      this.#provide();
+      this.#view?.stop();
+    });
+  }
+
+  protected override updated(changed: PropertyValues<this>): void {
+    if (!this.#active) return;
+    const isElsewhere = changed.has('url') || changed.has('topic') || changed.has('consumeContext');
+    if (isElsewhere || changed.has('params') || changed.has('longpoll')) {
+      const state = this.state ?? this.#lastState;
+      this.#disconnect();
+      if (isElsewhere && state) this.#view?.clear();
+      else this.#lastState = state;
+      this.#connect();
+    }
+    if (changed.has('provideContext')) this.#provide();
+  }
+
+  /** The children are complete only when the page has been parsed, or when a script has added them. */
+  readonly #startView = (): void => {
+    if (this.#view || !this.#active) return;
+    if (document.readyState === 'loading') {
+      document.addEventListener('readystatechange', this.#startView, { once: true });
+    } else if (this.firstElementChild) {
+      this.#view = new View(this, (error) => this.#report(error));
+      this.#render();
+    } else {
+      new MutationObserver((_, observer) => (observer.disconnect(), this.#startView())).observe(this, {
+        childList: true,
+      });
+    }
+  };
+
+  #connect(): void {
+    const { url, topic, params, longpoll, consumeContext } = this;
+    if (consumeContext && !(url && topic)) {
+      const context: LiveContext = createContext(consumeContext);
+      this.#consumer = new ContextConsumer(this, {
+        context,
+        subscribe: true,
+        callback: (value) => this.#use(value),
+      });
+    } else {
+      try {
+        this.#lease = leaseLiveState({ url: url!, topic: topic!, params, longpoll: !!longpoll });
+        this.#use(this.#lease.liveState);
+      } catch (error) {
+        const mistake = (this.#mistake = error as LiveError);
+        // A script, or an outer template that is waiting for its state, may be about to set what is missing.
+        setTimeout(() => {
+          const outer = this.parentElement?.closest('live-template');
+          if (this.#mistake === mistake && (!outer || outer.state)) this.#report(mistake);
+        });
+      }
+    }
+    this.#render();
+  }
+
+  #disconnect(): void {
+    this.#consumer?.hostDisconnected();
+    this.removeController(this.#consumer!);
+    // Still observed, so that events which fail now are reported.
+    this.#lease?.release();
+    this.#liveState?.observers.delete(this.#observe);
+    this.#liveState = this.#lease = this.#consumer = this.#mistake = this.#lastState = undefined;
+  }
+
+  #use(liveState: LiveState | undefined): void {
+    const previous = this.#liveState;
+    if (liveState === previous) return;
+    previous?.observers.delete(this.#observe);
+    this.#liveState = liveState;
+    liveState?.observers.add(this.#observe);
+    if (previous?.state) this.#view?.clear();
+    this.#provider?.offer(liveState);
+    this.#render();
+  }
+
+  #provide(): void {
+    this.#provider?.withdraw();
+    const name = this.#active && this.provideContext;
+    this.#provider = name ? new Provider(this, name, this.#liveState) : undefined;
+    this.#provider?.offer(this.#liveState);
+  }
+
+  readonly #observe = (type: string, detail: unknown): void => {
+    if (type === 'livestate-change' || type === 'livestate-status') this.#render();
+    // The page can show a rejection or an outage. The rest is for its developer.
+    const { code } = (type === 'livestate-error' ? detail : {}) as Partial<LiveError>;
+    const isForDeveloper = code && code !== 'rejected' && (code !== 'connection' || !this.state);
+    if (isForDeveloper && this.#lease) this.#report(detail as LiveError);
+    else this.#dispatch(type, detail);
+  };
+
+  #render(): void {
+    const { status, liveState, state } = this;
+    if (this.#lastState && (state || status === 'error')) {
+      this.#lastState = undefined;
+      if (!state) this.#view?.clear();
+    }
+    this.#view?.show({
+      liveState,
+      status,
+      state: state ?? this.#lastState,
+      error: this.#mistake ?? liveState?.error,
+    });
+    writeAttribute(this, 'status', status);
+  }
+
+  #report(error: LiveError): void {
+    console.error(`live-template: ${error.message} [${error.code}]`, this);
+    this.#dispatch('livestate-error', error);
+  }
+
+  /** A consumer's events do not bubble, or its ancestors would hear each one twice. */
+  #dispatch(type: string, detail: unknown): void {
+    this.dispatchEvent(new CustomEvent(type, { detail, bubbles: !this.#consumer, composed: true }));
+  }
+}

@@ -1,0 +1,39 @@
+import { LiveState } from '../client/live-state.ts';
+import { checkOptions, type LiveStateOptions } from '../client/options.ts';
+
+interface Share {
+  key: string;
+  params: unknown;
+  liveState: LiveState;
+  users: number;
+}
+
+const shares = new Set<Share>();
+
+export interface Lease {
+  liveState: LiveState;
+  release(): void;
+}
+
+/** Elements with the same url, topic and params are one visitor, on one join. Throws on bad options. */
+export function leaseLiveState(options: LiveStateOptions): Lease {
+  const key = JSON.stringify([checkOptions(options), options.topic, options.longpoll, options.params ?? {}]);
+  const params = typeof options.params === 'function' && options.params;
+  const share = [...shares].find((other) => other.key === key && other.params === params) ?? {
+    key,
+    params,
+    liveState: new LiveState(options),
+    users: 0,
+  };
+  shares.add(share);
+  share.users++;
+  share.liveState.connect();
+  return {
+    liveState: share.liveState,
+    release() {
+      if (--share.users) return;
+      shares.delete(share);
+      share.liveState.disconnect();
+    },
+  };
+}

@@ -1,0 +1,93 @@
+import { getOwn, isObject, jsonEqual, setOwn, type Json } from './json.ts';
+
+export type Operation =
+  | { op: 'add' | 'replace' | 'test'; path: string; value: Json }
+  | { op: 'move' | 'copy'; from: string; path: string }
+  | { op: 'remove'; path: string };
+
+type Container = Record<string, unknown>;
+
+const ancestors = new WeakMap<object, object>();
+
+/** Patches copy what they change. An object and all its patched copies share one ancestor. */
+export const ancestorOf = (value: object): object => ancestors.get(value) ?? value;
+
+/** A shallow copy that still counts as the same object. */
+export function copyOf<T extends object>(value: T): T {
+  const copy = (Array.isArray(value) ? value.slice() : { ...value }) as T;
+  ancestors.set(copy, ancestorOf(value));
+  return copy;
+}
+
+export const escapeKey = (key: string): string => key.replaceAll('~', '~0').replaceAll('/', '~1');
+
+function check(condition: unknown): asserts condition {
+  if (!condition) throw new Error('The patch does not apply');
+}
+
+/** The first key is always '', which names the document inside its holder. */
+function parsePointer(pointer: string): string[] {
+  check(/^(\/|$)/.test(pointer) && !/~(?![01])/.test(pointer));
+  return pointer.split('/').map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'));
+}
+
+const isIndex = (key: string): boolean => /^(0|[1-9]\d*)$/.test(key);
+
+function read(container: unknown, key: string): unknown {
+  check(isObject(container) && (!Array.isArray(container) || isIndex(key)));
+  const value = getOwn(container, key);
+  check(value !== undefined);
+  return value;
+}
+
+/**
+ * Applies an RFC 6902 patch, or throws. The document is never changed: the result shares with it
+ * whatever the patch left alone, so a patch that fails halfway leaves no trace.
+ */
+export function applyPatch(document: Json, patch: readonly Operation[]): Json {
+  const holder: Container = { '': document };
+  const copied = new Set<unknown>();
+  const valueAt = (pointer: string): unknown => parsePointer(pointer).reduce(read, holder);
+
+  function write(op: string, pointer: string, value?: unknown): void {
+    const keys = parsePointer(pointer);
+    const key = keys.pop()!;
+    let parent = holder;
+    for (const step of keys) {
+      let child = read(parent, step);
+      check(isObject(child));
+      if (!copied.has(child)) {
+        copied.add((child = copyOf(child)));
+        setOwn(parent, step, child);
+      }
+      parent = child as Container;
+    }
+    if (op !== 'add') read(parent, key);
+    check(op === 'remove' || value !== undefined);
+
+    if (Array.isArray(parent) && op !== 'replace') {
+      const index = key === '-' ? parent.length : +key;
+      check((key === '-' || isIndex(key)) && index <= parent.length);
+      if (op === 'add') parent.splice(index, 0, value);
+      else parent.splice(index, 1);
+    } else if (op === 'remove') delete parent[key];
+    else setOwn(parent, key, value);
+  }
+
+  check(Array.isArray(patch));
+  for (const operation of patch as readonly Operation[]) {
+    const { op, path } = operation;
+    if (op === 'test') check(jsonEqual(valueAt(path), operation.value));
+    else if (op === 'copy') write('add', path, structuredClone(valueAt(operation.from)));
+    else if (op === 'move') {
+      const value = valueAt(operation.from);
+      check(!path.startsWith(operation.from + '/'));
+      write('remove', operation.from);
+      write('add', path, value);
+    } else {
+      check(op === 'add' || op === 'replace' || op === 'remove');
+      write(op, path, (operation as { value?: Json }).value);
+    }
+  }
+  return read(holder, '') as Json;
+}

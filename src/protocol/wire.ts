@@ -1,0 +1,76 @@
+/** Every name and shape on the wire. docs/protocol.md describes them. */
+
+export const HEARTBEAT_TOPIC = 'phoenix';
+export const HEARTBEAT = 'heartbeat';
+export const JOIN = 'phx_join';
+export const LEAVE = 'phx_leave';
+export const REPLY = 'phx_reply';
+export const CLOSE = 'phx_close';
+export const REJOIN = 'phx_error';
+
+export const STATE = 'state:change';
+export const PATCH = 'state:patch';
+export const ERROR = 'error';
+export const REFRESH = 'lvs_refresh';
+export const EVENT_PREFIX = 'lvs_evt:';
+export const UNMATCHED_TOPIC = 'unmatched topic';
+export const UNAUTHORIZED = 'unauthorized';
+
+/** A socket with this query parameter asks, for each of its joins, for event ids, answers and resume. */
+export const OFFER = 'live_template';
+/** The join parameter that carries a `JoinExtras`. Channels never see it. */
+export const EXTRAS = '$live';
+
+export interface JoinExtras {
+  resume?: string;
+}
+
+/** The join reply of a server that takes up the offer. */
+export interface Agreement {
+  /** The token to resume with. */
+  session: string;
+  /** The server knows which of the client's events it has run, so unanswered ones may be sent again. */
+  resumed: boolean;
+  frameBytes: number;
+}
+
+/** The payload of `REJOIN`: events after this id were not run. */
+export interface Farewell {
+  received?: number;
+}
+
+/** An event's `ref` holds its id, and the oldest id whose answer the client still waits for. */
+export const eventRef = (id: number, oldest: number): string => `e${id}.${oldest}`;
+export const answerRef = (id: number): string => `e${id}`;
+
+export function parseEventRef(ref: string | null | undefined): [id: number, oldest: number] | undefined {
+  const match = /^e(\d{1,15})(?:\.(\d{1,15}))?$/.exec(ref ?? '');
+  return match ? [Number(match[1]), Number(match[2] ?? 0)] : undefined;
+}
+
+export type FieldErrors = Record<string, string>;
+
+/** docs/errors.md explains each code. */
+export type ErrorCode =
+  | 'rejected'
+  | 'failed'
+  | 'unknown-event'
+  | 'timeout'
+  | 'busy'
+  | 'bad-payload'
+  | 'outbox-full'
+  | 'outcome-unknown'
+  | 'disconnected'
+  | 'refused'
+  | 'unknown-topic'
+  | 'connection'
+  | 'config'
+  | 'template';
+
+export interface Failure {
+  code: ErrorCode;
+  message: string;
+  errors?: FieldErrors;
+}
+
+export type Answer = { status: 'ok'; response: { reply?: unknown } } | { status: 'error'; response: Failure };

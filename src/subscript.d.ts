@@ -1,0 +1,3 @@
+declare module 'subscript/jessie' {
+  export default function compile(expression: string): (scope: object) => unknown;
+}

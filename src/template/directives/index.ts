@@ -1,0 +1,27 @@
+import type { Binder, Directive } from '../types.ts';
+import { attribute, spread } from './attribute.ts';
+import { classes } from './class.ts';
+import { html } from './html.ts';
+import { on, send } from './on.ts';
+import { open } from './open.ts';
+import { fromSprae, isSpraes } from './sprae.ts';
+import { style } from './style.ts';
+import { text } from './text.ts';
+import { checked, value } from './value.ts';
+
+/** `siblings` are all the directives on the element. */
+type Compiler = (directive: Directive, siblings: Directive[]) => Binder<never>;
+
+const OURS = new Map<string, Compiler>(
+  Object.entries({ text, html, class: classes, style, value, checked, open, '': spread }),
+);
+
+function compilerFor(directive: Directive): Compiler {
+  const { name } = directive;
+  if (OURS.has(name)) return OURS.get(name)!;
+  if (isSpraes(directive)) return fromSprae;
+  return name.startsWith('on') ? on : name.startsWith('send') ? send : attribute;
+}
+
+export const binderFor = (directive: Directive, siblings: Directive[]): Binder =>
+  compilerFor(directive)(directive, siblings) as Binder;

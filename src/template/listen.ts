@@ -1,0 +1,79 @@
+import { batch } from '../state/watcher.ts';
+import { report, withModifiers } from './expression.ts';
+import type { Context, Directive, Origin } from './types.ts';
+
+/** The DOM event whose listener is running. A debounced event has lost its `currentTarget` by then. */
+export let currentOrigin: Origin | undefined;
+
+/** Edits that a modifier is holding back, each with the function that lets it go. */
+const heldEdits = new Map<Origin, () => void>();
+
+/** Runs a form's held edits now, so that none can arrive after its submit. */
+export function releaseEdits(form: Element): void {
+  for (const [{ event }, release] of heldEdits) {
+    const field = event.target as HTMLInputElement;
+    if (field.form === form || form.contains(field)) release();
+  }
+}
+
+/** Listens for a DOM event through the directive's modifiers. */
+export function listen(
+  element: Element,
+  type: string,
+  directive: Directive,
+  { host, running }: Context,
+  handle: (origin: Origin) => unknown,
+): void {
+  const { modifiers } = directive;
+  const holdsEdits =
+    /^(input|change)$/.test(type) && modifiers.some((name) => /^(debounce|throttle|delay|raf)/.test(name));
+  const released = holdsEdits ? new WeakSet<Event>() : undefined;
+  let held: Origin | undefined;
+
+  function run(event: Event): void {
+    if (released?.has(event)) return;
+    released?.add(event);
+    if (held?.event === event) heldEdits.delete(held);
+    const outer = currentOrigin;
+    const origin = (currentOrigin = { event, element, modifiers });
+    try {
+      batch(() => handle(origin));
+    } catch (error) {
+      report(directive, error, host);
+    }
+    currentOrigin = outer;
+  }
+
+  const decorated = withModifiers((event: Event) => run(event), element, directive);
+  function listener(event: Event): void {
+    if (holdsEdits) {
+      heldEdits.delete(held!);
+      heldEdits.set((held = { event, element, modifiers }), () => run(event));
+    }
+    // A debounced send comes too late to stop the browser's own action.
+    if (directive.name.startsWith('send')) preventNavigation(event);
+    decorated(event);
+  }
+
+  const { target, capture, passive } = decorated;
+  target.addEventListener(type, listener, { capture, passive });
+  running.push({
+    stop() {
+      target.removeEventListener(type, listener, capture);
+      decorated[Symbol.dispose]?.();
+      heldEdits.delete(held!);
+    },
+  });
+}
+
+/** An event that is sent does not also follow its link or submit its form. A checkbox still toggles. */
+export function preventNavigation(event: Event): void {
+  const control =
+    event.type === 'click' && (event.target as Element).closest?.<HTMLButtonElement>('a,button,input');
+  if (
+    event.type === 'submit' ||
+    (control && (control.localName === 'a' || (control.type === 'submit' && control.form)))
+  ) {
+    event.preventDefault();
+  }
+}

@@ -1,0 +1,72 @@
+import { LiveError } from '../client/live-error.ts';
+import type { LiveState } from '../client/live-state.ts';
+import { batch } from '../state/watcher.ts';
+import { writeAttribute } from './directives/attribute.ts';
+import { admitSubmit } from './forms/double-submit.ts';
+import { carry } from './forms/ownership.ts';
+import { fieldsSent, formOf, payloadOf } from './forms/payload.ts';
+import { preventNavigation, releaseEdits } from './listen.ts';
+import type { Origin } from './types.ts';
+
+const busyCounts = new WeakMap<Element, number>();
+
+function addBusy(element: Element | undefined, change: number): void {
+  if (!element) return;
+  const count = (busyCounts.get(element) ?? 0) + change;
+  busyCounts.set(element, count);
+  writeAttribute(element, 'aria-busy', count ? 'true' : null);
+}
+
+/** Sends a template's events, and settles what waits on their answers. */
+export class Sender {
+  /** The last event that failed, until the same event is accepted or its element is out of sight. */
+  failure: { error: LiveError; name: string; element?: Element } | undefined;
+
+  constructor(
+    readonly onAnswer: () => void,
+    readonly onUnsent: (error: LiveError) => void,
+  ) {}
+
+  send(
+    liveState: LiveState | undefined,
+    name: string,
+    origin?: Origin,
+    given?: unknown,
+  ): Promise<unknown> | undefined {
+    const element = origin?.element;
+    const form = origin?.event.type === 'submit' ? formOf(origin) : undefined;
+    if (origin) preventNavigation(origin.event);
+    if (form) releaseEdits(form);
+
+    let payload: unknown;
+    try {
+      if (!liveState) throw new Error('There is no connection.');
+      payload = given ?? (origin && payloadOf(origin));
+    } catch (cause) {
+      const error = new LiveError('bad-payload', `"${name}" was not sent. ${(cause as Error).message}`);
+      this.failure = { error, name, element };
+      this.onUnsent(error);
+      return undefined;
+    }
+
+    const submit = form && admitSubmit(form, payload, origin!.event);
+    if (form && !submit) return undefined;
+    const settleFields = origin && carry(fieldsSent(origin), !!form, origin.modifiers.includes('reset'));
+    const settle = (error?: LiveError): void =>
+      batch(() => {
+        if (submit) submit.answered = true;
+        addBusy(element, -1);
+        settleFields?.(!error);
+        const { failure } = this;
+        if (error) this.failure = { error, name, element };
+        else if (failure?.name === name || failure?.element?.getClientRects().length === 0)
+          this.failure = undefined;
+        this.onAnswer();
+      });
+
+    addBusy(element, 1);
+    const answer = liveState.pushEvent(name, payload);
+    answer.then(() => settle(), settle);
+    return answer;
+  }
+}
