@@ -52,6 +52,10 @@ export class Sender {
     const submit = form && admitSubmit(form, payload, origin!.event);
     if (form && !submit) return undefined;
     const settleFields = origin && carry(fieldsSent(origin), !!form, origin.modifiers.includes('reset'));
+    const known = this.failure;
+    // Another element's event that was already on its way must not hide a failure before it is seen.
+    const isRetry = (failure: Sender['failure']): boolean =>
+      failure?.name === name && (failure === known || failure.element === element);
     const settle = (error?: LiveError): void =>
       batch(() => {
         if (submit) submit.answered = true;
@@ -59,7 +63,7 @@ export class Sender {
         settleFields?.(!error);
         const { failure } = this;
         if (error) this.failure = { error, name, element };
-        else if (failure?.name === name || failure?.element?.getClientRects().length === 0)
+        else if (isRetry(failure) || failure?.element?.getClientRects().length === 0)
           this.failure = undefined;
         this.onAnswer();
       });

@@ -8,7 +8,7 @@ type Update = ((value: unknown) => unknown) & { [Symbol.dispose]?: () => void };
 export const isSpraes = ({ name, attribute }: Directive): boolean =>
   (name !== '_' && Object.hasOwn(table, name)) || attribute.includes('..');
 
-/** Runs a directive from sprae's table, such as `:ref`, `:fx` or `:mount`, against our scope. */
+/** Runs a directive from sprae's table, such as `:fx`, `:portal` or `:mount`, against our scope. */
 export const fromSprae =
   (directive: Directive): Binder<Element> =>
   (element, context) => {
