@@ -79,7 +79,9 @@ export function toJson(value: unknown, name: string): Json | undefined {
   function convert(given: unknown, key: string): Json | undefined {
     if (isObject(given) && settled.has(given)) return given as Json;
     const item =
-      isObject(given) && typeof given.toJSON === 'function' ? (given.toJSON(key) as unknown) : given;
+      isObject(given) && typeof given.toJSON === 'function'
+        ? (given.toJSON as (key: string) => unknown)(key)
+        : given;
     if (item === undefined || isJsonLeaf(item)) return item as Json | undefined;
     if (!isObject(item))
       throw new NotJson(path, typeof item === 'number' ? String(item) : `a ${typeof item}`);
@@ -103,5 +105,5 @@ export function toJson(value: unknown, name: string): Json | undefined {
 export function toJsonObject(value: unknown, name: string): JsonObject {
   const json = toJson(value, name);
   if (!isRecord(json)) throw new TypeError(`${name}() must return an object, as in () => ({ count: 0 }).`);
-  return json as JsonObject;
+  return json;
 }

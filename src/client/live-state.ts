@@ -29,7 +29,6 @@ interface Message extends Partial<Failure> {
 
 const REFRESH_TIMEOUT_MS = 3_000;
 
-// eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging
 export interface LiveState<State = JsonObject> {
   addEventListener<Type extends keyof LiveStateEventMap>(
     type: Type,

@@ -4,7 +4,7 @@ import { isCE } from 'sprae/core';
 export type Field = HTMLInputElement;
 
 export const isField = (element: Element): boolean =>
-  isCE(element) ||
+  !!isCE(element) ||
   (/^(input|textarea|select)$/.test(element.localName) &&
     !/^(submit|button|reset|image|file)$/.test((element as Field).type));
 
