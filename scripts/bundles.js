@@ -1,22 +1,70 @@
-import { writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { brotliCompressSync, gzipSync } from 'node:zlib';
 import { build } from 'esbuild';
+import { minify } from 'terser';
 
 const ENTRIES = { 'live-template': 'src/index.ts', 'live-template.csp': 'src/csp.ts' };
 
+/** sprae registers all its parts on import. A bundle's copy is private, so those we never call stay out. */
+const UNUSED = [
+  [
+    /sprae.directive.(_|class|each|else|event|html|if|ref|scope|spread|style|text|value)\.js$/,
+    'export default null',
+  ],
+  [/sprae.store\.js$/, 'export const _signals = Symbol(), _change = null; export default null'],
+  [/sprae.signal\.js$/, 'export {}'],
+];
+
+const leaveOutUnused = {
+  name: 'leave-out-unused',
+  setup({ onLoad }) {
+    for (const [filter, contents] of UNUSED) onLoad({ filter }, () => ({ contents }));
+  },
+};
+
+/** The names of phoenix's fields and methods. No user can reach those objects, so the names may be short. */
+function phoenixMembers() {
+  const source = readFileSync('node_modules/phoenix/priv/static/phoenix.mjs', 'utf8');
+  // One-word names are left alone: `topic`, `params` and `payload` are also ours, or on the wire.
+  const names = source.match(/(?<=this\.|^ {2}(?:static |get )?)[a-z]+[A-Z]\w*/gm);
+  return new RegExp(`^(${names.join('|')})$`);
+}
+
+function writeLicences(inputs) {
+  const packages = new Set(
+    inputs.flatMap((path) => /node_modules\/((@[^/]+\/)?[^/]+)/.exec(path)?.[1] ?? []),
+  );
+  const notices = [...packages].sort().map((name) => {
+    const file = readdirSync(`node_modules/${name}`).find((entry) => /^licen[cs]e/i.test(entry));
+    return `# ${name}\n\n${readFileSync(`node_modules/${name}/${file}`, 'utf8')}`;
+  });
+  writeFileSync('dist/LICENSES.txt', notices.join('\n\n'));
+}
+
 export async function buildBundles() {
-  const { outputFiles } = await build({
+  const { outputFiles, metafile } = await build({
     entryPoints: ENTRIES,
     outdir: 'dist',
     bundle: true,
     minify: true,
     format: 'esm',
     target: 'es2022',
+    legalComments: 'none',
+    plugins: [leaveOutUnused],
+    metafile: true,
     write: false,
   });
-  for (const { path, contents } of outputFiles) {
-    writeFileSync(path, contents);
-    writeFileSync(`${path}.gz`, gzipSync(contents, { level: 9 }));
-    writeFileSync(`${path}.br`, brotliCompressSync(contents));
+  writeLicences(Object.keys(metafile.inputs));
+  for (const { path, text } of outputFiles) {
+    const { code } = await minify(text, {
+      module: true,
+      ecma: 2022,
+      compress: { passes: 2 },
+      mangle: { properties: { regex: phoenixMembers() } },
+      format: { preamble: '/*! live-template-kit, MIT. See LICENSES.txt */' },
+    });
+    writeFileSync(path, code);
+    writeFileSync(`${path}.gz`, gzipSync(code, { level: 9 }));
+    writeFileSync(`${path}.br`, brotliCompressSync(code));
   }
 }

@@ -1,3 +1,4 @@
 declare module 'subscript/jessie' {
-  export default function compile(expression: string): (scope: object) => unknown;
+  export function parse(expression: string): unknown;
+  export function compile(tree: unknown): (scope: object) => unknown;
 }

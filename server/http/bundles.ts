@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import sirv from 'sirv';
 import { packageRoot } from './package-root.ts';
 
-export const isBundle = (path: string): boolean => /^\/live-template(\.[a-z]+)?\.js(\.map)?$/.test(path);
+export const isBundle = (path: string): boolean => /^\/live-template(\.[a-z]+)?\.js$/.test(path);
 
 const send = sirv(join(packageRoot, 'dist'), { dev: true, etag: true, gzip: true, brotli: true });
 

@@ -1,0 +1,107 @@
+import { applyToRows, contenders } from './contenders.js';
+
+const host = document.body.appendChild(document.createElement('div'));
+const painted = () => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
+let socket;
+let receivedAt;
+let onReady;
+let rows;
+let version = 0;
+let serial = 0;
+
+// This listener comes before the contender's, and `deliver`'s comes after it and its microtasks.
+window.WebSocket = class extends WebSocket {
+  constructor(url) {
+    super(url);
+    this.addEventListener('message', () => (receivedAt = performance.now()));
+    this.addEventListener(url.includes('websocket') ? 'message' : 'open', () => onReady(this), {
+      once: true,
+    });
+  }
+};
+
+/** Has the server send frames, and resolves with the ms from the last one's arrival until it is in the DOM. */
+function deliver(frames, withLayout) {
+  let left = frames.length;
+  return new Promise((resolve) => {
+    socket.addEventListener('message', function handled() {
+      if (--left) return;
+      if (withLayout) void host.offsetHeight;
+      resolve(performance.now() - receivedAt);
+      socket.removeEventListener('message', handled);
+    });
+    socket.send(frames.map((frame) => `>${JSON.stringify([null, null, 'rows', ...frame])}`).join('\n'));
+  });
+}
+
+function check() {
+  const shown = [...host.querySelectorAll('tr')].map((row) => row.textContent).join();
+  if (shown !== rows.map(({ id, label }) => id + label).join()) throw new Error('The table is wrong.');
+}
+
+const whole = () => ['state:change', { state: { rows }, version }];
+function patch(...operations) {
+  for (const operation of operations) applyToRows(rows, structuredClone(operation));
+  return ['state:patch', { patch: operations, version: ++version }];
+}
+
+const CHANGES = {
+  field: () =>
+    patch({ op: 'replace', path: `/rows/${(++serial * 37) % rows.length}/label`, value: `new ${serial}` }),
+  prepend: () => patch({ op: 'add', path: '/rows/0', value: { id: -++serial, label: 'new' } }),
+  remove: () => patch({ op: 'remove', path: `/rows/${rows.length >> 1}` }),
+  swap: () =>
+    patch(
+      { op: 'move', from: '/rows/1', path: `/rows/${rows.length - 2}` },
+      { op: 'move', from: `/rows/${rows.length - 3}`, path: '/rows/1' },
+    ),
+  whole: () => ((rows[5].label = `new ${++serial}`), whole()),
+};
+
+window.bench = {
+  async first(name, count) {
+    socket = await new Promise(
+      (resolve) => ((onReady = resolve), contenders[name](host, `ws://${location.host}/bench`)),
+    );
+    await painted();
+    rows = Array.from({ length: count }, (_, id) => ({ id, label: `row ${id}` }));
+    const ms = await deliver([whole()], true);
+    check();
+    return ms;
+  },
+
+  /** Each change gets a frame of its own, as when changes come now and then. */
+  async change(kind, runs) {
+    const times = [];
+    for (let run = 0; run < runs; run++) {
+      await painted();
+      times.push(await deliver([CHANGES[kind]()]));
+    }
+    const records = [];
+    const observer = new MutationObserver((batch) => records.push(...batch));
+    observer.observe(host, { subtree: true, childList: true, attributes: true, characterData: true });
+    await deliver([CHANGES[kind]()]);
+    observer.disconnect();
+    check();
+    const moved = records.flatMap((record) => [...record.addedNodes, ...record.removedNodes]);
+    return {
+      times,
+      writes: records.length,
+      rowsTouched: new Set(moved.filter((node) => node.localName === 'tr')).size,
+    };
+  },
+
+  async burst(count) {
+    await painted();
+    const tasks = [];
+    const observer = new PerformanceObserver((list) => tasks.push(...list.getEntries()));
+    observer.observe({ type: 'longtask' });
+    const start = performance.now();
+    await deliver(Array.from({ length: count }, CHANGES.field));
+    const ms = performance.now() - start;
+    await painted();
+    tasks.push(...observer.takeRecords());
+    check();
+    return { ms, longTasks: tasks.length };
+  },
+};
