@@ -58,13 +58,15 @@ async function withTable(name, count, work) {
   return result;
 }
 
+/** How many changes are timed in a stream, and how many alone. */
+const RUNS = { field: [501, 15], row: [31, 7], whole: [0, 3] };
 const ms = {};
 const counts = {};
 const note = (store, work, name, value) => ((store[work] ??= {})[name] = value);
 
 for (const count of [1000, 10_000]) {
   const times = NAMES.map(() => []);
-  for (let run = 0; run < 7; run++) {
+  for (let run = 0; run < 5; run++) {
     for (const [index, name] of NAMES.entries())
       times[index].push(await withTable(name, count, (first) => first));
   }
@@ -78,19 +80,24 @@ for (const name of NAMES) {
   ]) {
     await withTable(name, count, async (_, call) => {
       for (const kind of kinds) {
-        const { times, writes, rowsTouched } = await call(
+        const { stream, single, writes, rowsTouched } = await call(
           'change',
           kind,
-          kind === 'field' ? 61 : kind === 'whole' ? 5 : 15,
+          ...(RUNS[kind] ?? RUNS.row),
         );
-        note(ms, `${kind}, ${count}`, name, median(times));
+        if (stream.length) note(ms, `${kind}, ${count}`, name, median(stream));
+        note(ms, `${kind}, ${count}, after a paint`, name, median(single));
         note(counts, `${kind}, ${count}`, name, /field|whole/.test(kind) ? writes : rowsTouched);
       }
     });
   }
-  const burst = await withTable(name, 1000, (_, call) => call('burst', 1000));
-  note(ms, '1000 patches, 1000', name, burst.ms);
-  note(counts, 'long tasks in the burst', name, burst.longTasks);
+  const bursts = [];
+  for (let run = 0; run < 5; run++)
+    bursts.push(await withTable(name, 1000, (_, call) => call('burst', 1000)));
+  const typical = (figure) => median(bursts.map((burst) => burst[figure]));
+  note(ms, '1000 patches, 1000: all together', name, typical('ms'));
+  note(ms, '1000 patches, 1000: the longest', name, typical('longest'));
+  note(counts, 'long tasks in the burst', name, typical('longTasks'));
 }
 
 table(`Chromium ${browser.version()}: median ms, by work and rows`, ms);
@@ -101,10 +108,12 @@ server.close();
 const ratio = (work, peer) => ms[work].ours / ms[work][peer];
 target('one field, DOM writes', counts['field, 10000'].ours, '=', 1);
 target('one field, 10,000 rows ÷ 100 rows', ms['field, 10000'].ours / ms['field, 100'].ours, '<=', 3);
-target('one field, Lit ÷ ours', 1 / ratio('field, 10000', 'lit'), '>=', 20);
+for (const work of ['field, 10000', 'field, 10000, after a paint'])
+  target(`${work}, Lit ÷ ours`, 1 / ratio(work, 'lit'), '>=', 20);
 for (const [kind, rows] of Object.entries({ prepend: 1, remove: 1, swap: 2 })) {
   target(`${kind}, rows touched`, counts[`${kind}, 10000`].ours, '=', rows);
-  target(`${kind}, ours ÷ Lit`, ratio(`${kind}, 10000`, 'lit'), '<=', 1);
+  for (const work of [`${kind}, 10000`, `${kind}, 10000, after a paint`])
+    target(`${work}, ours ÷ Lit`, ratio(work, 'lit'), '<=', 1);
 }
 for (const work of ['first render, 1000', 'first render, 10000']) {
   target(`${work}, ours ÷ DOM`, ratio(work, 'dom'), '<=', 1.3);

@@ -20,14 +20,14 @@ window.WebSocket = class extends WebSocket {
   }
 };
 
-/** Has the server send frames, and resolves with the ms from the last one's arrival until it is in the DOM. */
+/** Has the server send frames, and resolves with the ms from each one's arrival until it is in the DOM. */
 function deliver(frames, withLayout) {
-  let left = frames.length;
+  const times = [];
   return new Promise((resolve) => {
     socket.addEventListener('message', function handled() {
-      if (--left) return;
       if (withLayout) void host.offsetHeight;
-      resolve(performance.now() - receivedAt);
+      if (times.push(performance.now() - receivedAt) < frames.length) return;
+      resolve(times);
       socket.removeEventListener('message', handled);
     });
     socket.send(frames.map((frame) => `>${JSON.stringify([null, null, 'rows', ...frame])}`).join('\n'));
@@ -65,17 +65,18 @@ window.bench = {
     );
     await painted();
     rows = Array.from({ length: count }, (_, id) => ({ id, label: `row ${id}` }));
-    const ms = await deliver([whole()], true);
+    const [ms] = await deliver([whole()], true);
     check();
     return ms;
   },
 
-  /** Each change gets a frame of its own, as when changes come now and then. */
-  async change(kind, runs) {
-    const times = [];
-    for (let run = 0; run < runs; run++) {
+  /** Times changes in a stream, and then changes that each come after a paint, which leaves the caches cold. */
+  async change(kind, inStream, alone) {
+    const stream = inStream ? await deliver(Array.from({ length: inStream }, CHANGES[kind])) : [];
+    const single = [];
+    for (let run = 0; run < alone; run++) {
       await painted();
-      times.push(await deliver([CHANGES[kind]()]));
+      single.push(...(await deliver([CHANGES[kind]()])));
     }
     const records = [];
     const observer = new MutationObserver((batch) => records.push(...batch));
@@ -85,7 +86,8 @@ window.bench = {
     check();
     const moved = records.flatMap((record) => [...record.addedNodes, ...record.removedNodes]);
     return {
-      times,
+      stream,
+      single,
       writes: records.length,
       rowsTouched: new Set(moved.filter((node) => node.localName === 'tr')).size,
     };
@@ -96,12 +98,14 @@ window.bench = {
     const tasks = [];
     const observer = new PerformanceObserver((list) => tasks.push(...list.getEntries()));
     observer.observe({ type: 'longtask' });
-    const start = performance.now();
-    await deliver(Array.from({ length: count }, CHANGES.field));
-    const ms = performance.now() - start;
+    const times = await deliver(Array.from({ length: count }, CHANGES.field));
     await painted();
     tasks.push(...observer.takeRecords());
     check();
-    return { ms, longTasks: tasks.length };
+    return {
+      ms: times.reduce((sum, time) => sum + time),
+      longest: Math.max(...times),
+      longTasks: tasks.length,
+    };
   },
 };

@@ -20,13 +20,9 @@ async function withRoom(peer, rows, work) {
 async function fanOut({ host, crowd, join }) {
   await join(1999);
   await crowd.call('changes', 20);
-  const costs = [];
-  for (let round = 0; round < 5; round++) {
-    const before = await host.call('cpu');
-    await crowd.call('changes', 15);
-    costs.push(((await host.call('cpu')) - before) / 15 / 2000);
-  }
-  return median(costs);
+  const before = await host.call('cpu');
+  await crowd.call('changes', 50);
+  return ((await host.call('cpu')) - before) / 50 / 2000;
 }
 
 async function burst({ crowd, join }) {
@@ -44,7 +40,11 @@ async function idle({ host, join }) {
 }
 
 const results = { cpu: {}, burst: {}, trip: {}, heap: {}, rss: {} };
-for (const peer of PEERS) results.cpu[peer] = await withRoom(peer, 100, fanOut);
+// The peers lie close together here, so they take turns three times.
+const costs = PEERS.map(() => []);
+for (let round = 0; round < 3; round++)
+  for (const [index, peer] of PEERS.entries()) costs[index].push(await withRoom(peer, 100, fanOut));
+PEERS.forEach((peer, index) => (results.cpu[peer] = median(costs[index])));
 for (const peer of PEERS) results.burst[peer] = await withRoom(peer, 100, burst);
 for (const peer of PEERS)
   results.trip[peer] = median(await withRoom(peer, 100, ({ crowd }) => crowd.call('changes', 201)));

@@ -1,6 +1,7 @@
 import { escapeKey, type Operation } from '../../src/protocol/json-patch.ts';
 import { getOwn, idOf, isRecord, jsonEqual, type Json } from '../../src/protocol/json.ts';
 import { changedRange, matchKeys, rowsThatStay } from '../../src/protocol/list-match.ts';
+import { thawed } from './snapshot.ts';
 
 /** Past this many added, removed and moved rows, and half the list, sending the list is cheaper. */
 const MANY_ROWS = 32;
@@ -15,7 +16,8 @@ export function diff(
   if (before === after) return patch;
   if (after === undefined) patch.push({ op: 'remove', path });
   else if (before === undefined) patch.push({ op: 'add', path, value: after });
-  else if (Array.isArray(before) && Array.isArray(after)) diffList(before, after, path, patch);
+  else if (Array.isArray(before) && Array.isArray(after))
+    diffList(thawed(before), thawed(after), path, patch);
   else if (isRecord(before) && isRecord(after)) {
     forEachChange(before, after, (key, old, value) => diff(old, value, `${path}/${escapeKey(key)}`, patch));
   } else patch.push({ op: 'replace', path, value: after });
@@ -93,7 +95,7 @@ function matchRows(before: Json[], after: Json[]): number[] {
   }
 
   const keyOf = (row: Json): unknown => idOf(row) ?? `\0${JSON.stringify(row)}`;
-  const sources = matchKeys(before.map(keyOf), after.map(keyOf));
+  const sources = matchKeys(before, after, keyOf);
 
   // A changed row without an id continues the unclaimed row that stood in its place.
   const claimed = new Set(sources);

@@ -14,6 +14,12 @@ const settled = new WeakSet<object>();
 /** No honest state is this deep, so reaching it means a cycle. */
 const DEEPEST = 500;
 
+/** V8 reads and copies a frozen list 7 to 100 times slower. A view that changes a list fails while it is short. */
+const LONGEST_FROZEN = 256;
+
+/** A loop that has met one frozen list stays slow for all lists. */
+export const thawed = <T>(list: T[]): T[] => (Object.isFrozen(list) ? [...list] : list);
+
 const isJsonLeaf = (value: unknown): boolean =>
   value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value);
 
@@ -48,10 +54,14 @@ export function snapshot<T>(value: T, name: string, previous?: unknown): T {
     let result: object;
     if (Array.isArray(item)) {
       const rows = (result = [...(item as unknown[])]);
-      const rowsBefore: unknown[] = Array.isArray(known) ? known : [];
+      const rowsBefore: unknown[] = Array.isArray(known) ? thawed(known) : [];
+      const shift = rowsBefore.length - rows.length;
       for (let index = 0; index < rows.length; index++) {
         const row = rows[index];
-        if (row !== rowsBefore[index] || row === undefined)
+        if (
+          row === undefined ||
+          (row !== rowsBefore[index] && row !== rowsBefore[Math.max(index + shift, 0)])
+        )
           rows[index] = copyChild(index, row, rowsBefore[index]);
       }
     } else {
@@ -59,7 +69,7 @@ export function snapshot<T>(value: T, name: string, previous?: unknown): T {
       for (const key of Object.keys(item)) setOwn(result, key, copyChild(key, item[key], getOwn(known, key)));
     }
     if (pure) settled.add(result);
-    return Object.freeze(result);
+    return Array.isArray(result) && result.length > LONGEST_FROZEN ? result : Object.freeze(result);
   }
 
   return copy(value, previous) as T;

@@ -7,6 +7,9 @@ import type { Hub } from '../core/hub.ts';
 /** How long a client gets to return our close frame. */
 const CLOSE_GRACE_MS = 1_000;
 
+/** Its bytes fit a frame's 16-bit length. */
+const SHORT_TEXT = 20_000;
+
 const ignore = (): void => undefined;
 
 /** Fields on the socket, and listeners shared by all sockets, keep an idle visitor small. */
@@ -15,15 +18,31 @@ class ChannelSocket extends WebSocket {
   heardFrom = true;
 }
 
+/** A final text frame (RFC 6455, 5.2) in one buffer, which costs less to write than the two that `ws` makes. */
+function shortTextFrame(text: string): Buffer {
+  const length = Buffer.byteLength(text);
+  const start = length < 126 ? 2 : 4;
+  const frame = Buffer.allocUnsafe(start + length);
+  frame[0] = 0x81;
+  frame[1] = Math.min(length, 126);
+  if (start > 2) frame.writeUInt16BE(length, 2);
+  frame.write(text, start);
+  return frame;
+}
+
 class SocketTransport implements Transport {
-  constructor(readonly socket: ChannelSocket) {}
+  constructor(
+    readonly socket: ChannelSocket,
+    private readonly stream: Duplex,
+  ) {}
 
   get buffered(): number {
     return this.socket.bufferedAmount;
   }
 
   send(text: string): void {
-    this.socket.send(text);
+    if (text.length > SHORT_TEXT || this.socket.readyState !== WebSocket.OPEN) this.socket.send(text);
+    else this.stream.write(shortTextFrame(text));
   }
 
   close(code: number, reason: string): void {
@@ -66,7 +85,12 @@ export class WebSockets {
 
   upgrade(request: IncomingMessage, stream: Duplex, head: Buffer, offered: boolean): void {
     this.#server.handleUpgrade(request, stream, head, (socket) => {
-      socket.connection = new Connection(this.hub, new SocketTransport(socket), request.headers, offered);
+      socket.connection = new Connection(
+        this.hub,
+        new SocketTransport(socket, stream),
+        request.headers,
+        offered,
+      );
       // `ws` closes the socket after an error, and an ordinary disconnect is not worth a log line.
       socket.on('message', onMessage).on('pong', onPong).on('close', onClose).on('error', ignore);
     });

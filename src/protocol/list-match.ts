@@ -15,21 +15,24 @@ export function changedRange<T>(
   return [start, beforeEnd, afterEnd];
 }
 
-/** For each key of `after`, its index in `before`, or -1. No index is given out twice. */
-export function matchKeys(before: readonly unknown[], after: readonly unknown[]): number[] {
-  const firstFree = new Map<unknown, number>();
-  const nextSame: number[] = new Array<number>(before.length);
+/**
+ * For each row of `after`, the index of the row in `before` with its key, or -1. No index is given out twice.
+ * A row that is still in its place is not asked for its key.
+ */
+export function matchKeys<Row>(
+  before: readonly Row[],
+  after: readonly Row[],
+  keyOf = (row: Row): unknown => row,
+): number[] {
+  const free = new Map<unknown, number[]>();
   for (let index = before.length; index--;) {
-    if (before[index] === after[index]) continue;
-    nextSame[index] = firstFree.get(before[index]) ?? -1;
-    firstFree.set(before[index], index);
+    if (index < after.length && before[index] === after[index]) continue;
+    const key = keyOf(before[index]!);
+    if (!free.get(key)?.push(index)) free.set(key, [index]);
   }
-  return after.map((key, index) => {
-    if (index < before.length && before[index] === key) return index;
-    const source = firstFree.get(key) ?? -1;
-    if (source >= 0) firstFree.set(key, nextSame[source]!);
-    return source;
-  });
+  return after.map((row, index) =>
+    index < before.length && before[index] === row ? index : (free.get(keyOf(row))?.pop() ?? -1),
+  );
 }
 
 /**

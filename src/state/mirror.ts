@@ -75,7 +75,7 @@ export class Mirror implements ProxyHandler<Data> {
     const [start, beforeEnd, afterEnd] = changedRange(before, after);
     const old = before.slice(start, beforeEnd);
     const fresh = after.slice(start, afterEnd);
-    const sources = matchKeys(old.map(identityOf), fresh.map(identityOf));
+    const sources = matchKeys(old, fresh, identityOf);
 
     // In a whole new state, rows without an id are all new objects. They continue the unclaimed ones in order.
     if (sources.includes(-1)) {
@@ -92,7 +92,7 @@ export class Mirror implements ProxyHandler<Data> {
     let reordered = beforeEnd !== afterEnd;
     const middle = fresh.map((value, index) => {
       let row = sources[index]! < 0 ? undefined : rows[start + sources[index]!];
-      if (row && row.value !== value) {
+      if (row && old[sources[index]!] !== value) {
         if (continues(row.value, value)) row.update(value);
         else row = undefined;
       }
@@ -124,7 +124,10 @@ export class Mirror implements ProxyHandler<Data> {
   /** A list's rows, for the price of watching one thing. */
   list(): unknown[] {
     track(this.readers, ROWS);
-    return (this.value as unknown as unknown[]).map((row, index) => this.#child(index, row));
+    const rows = this.#rows!;
+    return (this.value as unknown as unknown[]).map(
+      (row, index) => rows[index]?.proxy ?? this.#child(index, row),
+    );
   }
 
   /** The plain value, watched as a whole. */

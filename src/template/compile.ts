@@ -83,7 +83,14 @@ function compileStructure(element: Element, directive: Directive, rest: Directiv
     return scoped(directive, compileElement(element, rest));
   }
   const anchor = replaceWithAnchor(element);
-  if (directive.name === 'each') return each(directive, take(rest, 'key'), compileBlueprint(element, rest));
+  if (directive.name === 'each') {
+    return each(
+      directive,
+      take(rest, 'key'),
+      JSON.stringify(rest) + element.innerHTML,
+      compileBlueprint(element, rest),
+    );
+  }
 
   const condition = directive.name === 'if' ? directive : take(rest, 'if');
   const branch = {

@@ -17,15 +17,25 @@ function itemsOf(value: unknown): [items: unknown[], names?: string[]] {
 }
 
 /** `:each="item, index in list"`, with an optional `:key`. Only rows that come, go or move are touched. */
-export function each(directive: Directive, key: Directive | undefined, blueprint: Blueprint): Binder {
-  const [, itemName = '', indexName = '$', listExpression] = SYNTAX.exec(directive.expression) ?? [];
+export function each(
+  directive: Directive,
+  key: Directive | undefined,
+  markup: string,
+  blueprint: Blueprint,
+): Binder {
+  const [, itemName = '', namedIndex, listExpression] = SYNTAX.exec(directive.expression) ?? [];
+  const indexName = namedIndex ?? '$';
+  // One new row changes the index of all that follow, which costs nothing where no expression can read it.
+  const readsIndex = namedIndex || /\$(?![\w{])/.test(markup);
   // The default needs no expression run for each row.
   if (key?.expression.trim() === `${itemName}.id`) key = undefined;
 
   return (anchor, context) => {
     if (!listExpression) return report(directive, 'Write it as "item in list".', context.host);
     let rows: Block[] = [];
+    let shown: unknown[] = [];
     let keys: unknown[] = [];
+    let fixed: unknown;
     context.running.push({ stop: () => rows.forEach((row) => row.stop()) });
 
     function rowScope(item: unknown, index: unknown): Scope {
@@ -51,7 +61,14 @@ export function each(directive: Directive, key: Directive | undefined, blueprint
     function render(value: unknown): void {
       const [items, names] = itemsOf(value);
       const indexOf = (position: number): unknown => names?.[position] ?? position;
-      const nextKeys = items.map((item, position) => keyOf(item, indexOf(position)));
+      const shift = shown.length - items.length;
+      // The objects in a list of the server's keep their keys, so those that were here need no second look.
+      const hasFixedKeys = !key && !names && mirrorOf(value);
+      const nextKeys = items.map((item, position) => {
+        const was = item === shown[position] ? position : position + shift;
+        const isKnown = hasFixedKeys && fixed && item === shown[was] && isObject(item);
+        return isKnown ? keys[was] : keyOf(item, indexOf(position));
+      });
       const [start, oldEnd, end] = changedRange(keys, nextKeys);
       const old = rows.slice(start, oldEnd);
       const sources = matchKeys(keys.slice(start, oldEnd), nextKeys.slice(start, end));
@@ -75,11 +92,17 @@ export function each(directive: Directive, key: Directive | undefined, blueprint
       });
 
       rows = rows.slice(0, start).concat(middle, tail);
-      keys = nextKeys;
-      rows.forEach(({ scope }, position) => {
-        scope.declare(itemName, items[position]);
-        scope.declare(indexName, indexOf(position));
+      rows.forEach((row, position) => {
+        const was =
+          position < start
+            ? position
+            : position < end
+              ? start + sources[position - start]!
+              : position + shift;
+        if (shown[was] !== items[position]) row.scope.declare(itemName, items[position]);
+        if (readsIndex) row.scope.declare(indexName, indexOf(position));
       });
+      [shown, keys, fixed] = [items, nextKeys, hasFixedKeys];
     }
 
     watch(anchor, directive, context, render, listExpression);
