@@ -5,3 +5,6 @@ import crm from './crm/channels.ts';
 import todo from './todo/channels.ts';
 
 export default { ...todo, ...counter, ...chat, ...context, ...crm };
+
+// The CRM's first join waits for PGlite's first start.
+export const options = { limits: { handlerMs: 60_000 } };

@@ -4,7 +4,7 @@ import { chromium } from 'playwright';
 import { aptInstall, succeeds } from './shell.js';
 
 export function onPath(...names) {
-  const folders = (process.env.PATH ?? '').split(delimiter);
+  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin'];
   return names
     .flatMap((name) => folders.map((folder) => join(folder, name)))
     .find((file) => existsSync(file));

@@ -14,17 +14,14 @@ interface Message {
 export default {
   'chat:*room': channel({
     authorize: ({ match }) => ROOMS.includes(match.room),
-    shared: () => ({ messages: [] as Message[], online: [] as { id: string; name: string }[] }),
-    state: ({ params }) => ({ me: { id: randomUUID(), name: String(params.name || 'Guest').slice(0, 24) } }),
-    join: ({ shared, state }) => shared.online.push(state.me),
-    leave({ shared, state }) {
-      shared.online = shared.online.filter(({ id }) => id !== state.me.id);
-    },
+    shared: () => ({ messages: [] as Message[] }),
+    state: ({ params }) => ({ name: String(params.name || 'Guest').slice(0, 24) }),
+    presence: ({ state }) => ({ name: state.name }),
     events: {
       say({ text }, { shared, state, reject }) {
         const said = String(text ?? '').trim();
         if (!said || said.length > 500) reject('Not sent', { text: 'Write 1 to 500 characters' });
-        shared.messages.push({ id: randomUUID(), name: state.me.name, text: said, at: Date.now() });
+        shared.messages.push({ id: randomUUID(), name: state.name, text: said, at: Date.now() });
         if (shared.messages.length > HISTORY) shared.messages.shift();
       },
     },

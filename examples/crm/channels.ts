@@ -1,51 +1,54 @@
+import { sql } from 'live-template-kit/postgres';
 import { channel } from 'live-template-kit/server';
 import { z } from 'zod';
+import { db, openOnce } from './database.ts';
 
 const Company = z.object({
   name: z.string().trim().min(1, 'Enter a name').max(80, 'Use 80 characters at most'),
   email: z.email('Enter an address such as hello@example.com'),
   city: z.string().trim().max(80, 'Use 80 characters at most'),
 });
-type Row = z.infer<typeof Company> & { id: number };
-
-const FIRST_ROWS = [
-  { name: 'Acorn Bakery', email: 'orders@acorn.example', city: 'Lyon' },
-  { name: 'Blue Kite Studio', email: 'hello@bluekite.example', city: 'Oslo' },
-  { name: 'Cedar Cycles', email: 'shop@cedar.example', city: 'Austin' },
-];
+const Id = z.coerce.number().int();
+const SORTABLE = ['name', 'email', 'city'];
 
 export default {
   crm: channel({
-    shared: () => ({ companies: FIRST_ROWS.map((row, index): Row => ({ id: index + 1, ...row })) }),
-    state: () => ({
-      sort: 'name' as 'name' | 'email' | 'city',
-      descending: false,
-      editing: null as Partial<Row> | null,
-    }),
-    view: ({ shared, state }) => ({
-      ...state,
-      companies: shared.companies.toSorted(
-        (a, b) => a[state.sort].localeCompare(b[state.sort]) * (state.descending ? -1 : 1),
-      ),
+    authorize: () => openOnce().then(() => true),
+    state: () => ({ search: '', sort: 'name', descending: false, editing: null as { id?: number } | null }),
+    queries: ({ state }) => ({
+      companies: db.live(sql`
+        select * from companies
+        where strpos(lower(concat_ws(' ', name, email, city)), lower(${state.search})) > 0
+        order by ${sql.column(state.sort, SORTABLE)} ${state.descending ? sql`desc` : sql`asc`}, id
+        limit 200`),
     }),
     events: {
-      sort: {
-        schema: z.object({ column: Company.keyof() }),
-        handle({ column }, { state }) {
-          state.descending = state.sort === column && !state.descending;
-          state.sort = column;
-        },
+      search: (payload, { state }) => (state.search = String(payload.search)),
+      sort({ column }, { state }) {
+        state.descending = state.sort === column && !state.descending;
+        state.sort = column;
       },
-      edit({ id }, { shared, state }) {
-        state.editing = shared.companies.find((row) => row.id === Number(id)) ?? {};
+      star: {
+        schema: z.object({ id: Id }),
+        handle: ({ id }) => db.query(sql`update companies set starred = not starred where id = ${id}`),
+      },
+      edit: {
+        schema: z.object({ id: Id.optional() }),
+        async handle({ id }, { state }) {
+          const [company] = await db.query(sql`select * from companies where id = ${id}`);
+          state.editing = company ?? {};
+        },
       },
       cancel: (_, { state }) => (state.editing = null),
       save: {
         schema: Company,
-        handle(company, { shared, state }) {
-          const row = shared.companies.find(({ id }) => id === state.editing?.id);
-          if (row) Object.assign(row, company);
-          else shared.companies.push({ id: shared.companies.length + 1, ...company });
+        async handle({ name, email, city }, { state }) {
+          const id = state.editing?.id;
+          await db.query(
+            id
+              ? sql`update companies set name = ${name}, email = ${email}, city = ${city} where id = ${id}`
+              : sql`insert into companies (name, email, city) values (${name}, ${email}, ${city})`,
+          );
           state.editing = null;
         },
       },

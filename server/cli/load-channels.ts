@@ -16,7 +16,13 @@ export interface ChannelsFile {
 
 // Our own copy serves the file, so that it runs in a folder where nothing is installed.
 const jiti = createJiti(import.meta.url, {
-  alias: { 'live-template-kit/server': fileURLToPath(new URL('../index.js', import.meta.url)) },
+  alias: Object.fromEntries(
+    Object.entries({
+      server: '../index.js',
+      postgres: '../postgres/index.js',
+      redis: '../redis/index.js',
+    }).map(([name, path]) => [`live-template-kit/${name}`, fileURLToPath(new URL(path, import.meta.url))]),
+  ),
   interopDefault: false,
   fsCache: false,
 });

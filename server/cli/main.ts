@@ -8,7 +8,9 @@ const USAGE = `Usage:
     --port N                   Default: $PORT, or 4000
     --host H                   Default: 127.0.0.1
     --static DIR               Serve this folder. Default: only the index.html beside FILE
-    --origin URL               Let pages on this origin connect. May be repeated`;
+    --origin URL               Let pages on this origin connect. May be repeated
+    --redis URL                Share broadcasts and presence with other servers
+    --metrics                  Serve Prometheus metrics at /live_state/metrics`;
 
 const [command, ...args] = process.argv.slice(2);
 try {

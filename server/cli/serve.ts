@@ -1,7 +1,12 @@
 import { dirname, join } from 'node:path';
+import { setTimeout as pause } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
+import { dependencies } from '../dependencies.ts';
 import { createServer, type LiveServer } from '../http/create-server.ts';
+import { redis } from '../redis/index.ts';
 import { loadChannels } from './load-channels.ts';
+
+const DATABASE_GRACE_MS = 5_000;
 
 function parsePort(text: string): number {
   if (/^\d{1,5}$/.test(text) && Number(text) < 65_536) return Number(text);
@@ -24,10 +29,16 @@ async function listen(server: LiveServer, port: number, host: string): Promise<s
 
 function stopOnSignals(server: LiveServer): void {
   let stopping = false;
+  async function stop(): Promise<void> {
+    await server.close();
+    const closed = Promise.allSettled([...dependencies].map((database) => database.close()));
+    await Promise.race([closed, pause(DATABASE_GRACE_MS)]);
+    process.exit(0);
+  }
   for (const signal of ['SIGTERM', 'SIGINT'] as const) {
     // A terminal and npm both pass Ctrl+C on, so a second signal must not cut the hooks short.
     process.on(signal, () => {
-      if (!stopping) void server.close().then(() => process.exit(0));
+      if (!stopping) void stop();
       stopping = true;
     });
   }
@@ -42,6 +53,8 @@ export async function serve(args: string[]): Promise<void> {
       host: { type: 'string', default: '127.0.0.1' },
       static: { type: 'string' },
       origin: { type: 'string', multiple: true, default: [] },
+      redis: { type: 'string' },
+      metrics: { type: 'boolean' },
     },
   });
   if (positionals.length !== 1)
@@ -54,6 +67,9 @@ export async function serve(args: string[]): Promise<void> {
   const server = createServer({
     ...options,
     channels,
+    cluster:
+      values.redis === undefined ? options.cluster : await redis(values.redis, { logger: options.logger }),
+    metrics: values.metrics ?? options.metrics,
     origins: [...(options.origins ?? []), ...values.origin],
     static: root
       ? { root, isPrivate: (file) => sources.has(file) }

@@ -16,6 +16,8 @@ export interface Transport {
   close(code: number, reason: string): void;
   /** Closes at once, dropping what is buffered. */
   destroy(): void;
+  /** It only fetches a first state, so its visitor is not listed as present. */
+  readonly passing?: boolean;
 }
 
 const CONGESTED_BYTES = 65_536;
@@ -54,11 +56,13 @@ export class Connection {
       return this.closed();
     }
     if (text.length > this.#largestFrame) this.#largestFrame = text.length;
+    this.hub.parts.meter?.moved('out', text);
     this.transport.send(text);
   }
 
   receive(text: string): void {
     if (this.#closed || this.hub.stopping) return;
+    this.hub.parts.meter?.moved('in', text);
     const frame = decodeFrame(text);
     if (frame) return this.#route(frame);
     this.transport.close(1007, 'Expected a Phoenix v2 frame: [join_ref, ref, topic, event, payload]');
@@ -152,7 +156,10 @@ export class Connection {
     const { hub } = this;
     const { topic, payload } = frame;
     const route = hub.topics.find(topic);
-    if (!route) return this.#unmatched(frame);
+    if (!route) {
+      hub.parts.meter?.refused('join', 'unknown-topic');
+      return this.#unmatched(frame);
+    }
     const previous = this.#links.get(topic);
     const link = new Link(this, topic, frame.joinRef);
     try {
@@ -171,6 +178,7 @@ export class Connection {
     } catch (error) {
       this.forget(link);
       const { code, message } = hub.fail(error, 'Joining');
+      hub.parts.meter?.refused('join', code);
       this.#reply(frame, 'error', this.offered ? { reason: message, code } : { reason: message });
     }
 

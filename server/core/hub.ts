@@ -5,6 +5,7 @@ import { Bus } from './bus.ts';
 import type { Connection } from './connection.ts';
 import { quote, Refusal, reject, toFailure, withinTime } from './failure.ts';
 import type { Link } from './link.ts';
+import { systemClock, type Clock, type Parts } from './parts.ts';
 import { Publisher } from './publisher.ts';
 import { Room } from './room.ts';
 import { newToken, Sessions } from './sessions.ts';
@@ -26,12 +27,13 @@ const MOST_WARNINGS = 200;
 
 /** The channel server, without any transport: its rooms, connections and settings. */
 export class Hub {
-  readonly topics: Topics;
+  topics: Topics;
+  readonly clock: Clock;
   readonly limits: Limits;
   readonly logger: Logger;
   readonly maxVersion: number;
   readonly sessions: Sessions;
-  readonly bus = new Bus();
+  readonly bus: Bus;
   readonly publisher = new Publisher();
   readonly connections = new Set<Connection>();
   readonly rooms = new Map<string, Room>();
@@ -39,12 +41,17 @@ export class Hub {
   readonly #closing = new Map<string, Promise<unknown>>();
   readonly #warned = new Set<string>();
 
-  constructor({ channels, limits, logger = console, maxVersion = 1000 }: HubOptions) {
-    this.topics = new Topics(channels);
+  constructor(
+    { channels, limits, logger = console, maxVersion = 1000 }: HubOptions,
+    readonly parts: Parts = {},
+  ) {
+    this.topics = new Topics(channels, parts);
+    this.clock = parts.clock ?? systemClock;
+    this.bus = new Bus(parts.relay);
     this.limits = resolveLimits(limits);
     this.logger = logger;
     this.maxVersion = maxVersion;
-    this.sessions = new Sessions(this.limits);
+    this.sessions = new Sessions(this.limits, this.clock);
   }
 
   /** Authorizes a join, then gives the link a visitor: the one it resumes, or a new one. */
@@ -66,17 +73,21 @@ export class Hub {
     }
     if (!connection.holds(link) || this.stopping) return;
 
-    const resumed =
-      connection.offered && isRecord(extras) ? this.sessions.resume(extras.resume, topic) : undefined;
-    const token = connection.offered ? newToken() : undefined;
-    const visitor = resumed ?? new Visitor(this.#room(topic, route), params, locals, token);
-    resumed?.renew(params, locals);
+    const claimed = connection.offered && isRecord(extras) ? extras.resume : undefined;
+    let visitor = this.sessions.resume(claimed, topic);
+    if (visitor) visitor.renew(params, locals);
+    else {
+      const room = this.#room(topic, route);
+      const isAdopted = !this.sessions.find(claimed) && room.adopts?.(claimed);
+      const token = isAdopted ? (claimed as string) : connection.offered ? newToken() : undefined;
+      visitor = new Visitor(room, params, locals, token);
+    }
     this.sessions.add(visitor);
     visitor.attach(link);
+    const session = visitor.token;
+    if (session && session === claimed) visitor.resumes++;
     accept(
-      visitor.token
-        ? { session: visitor.token, resumed: !!resumed, frameBytes: this.limits.frameBytes }
-        : undefined,
+      session ? { session, resumed: session === claimed, frameBytes: this.limits.frameBytes } : undefined,
     );
   }
 
@@ -86,7 +97,8 @@ export class Hub {
       if (this.rooms.size >= this.limits.rooms && !route.exact) {
         throw new Refusal('busy', 'The server has as many rooms as limits.rooms allows. Try again later.');
       }
-      this.rooms.set(topic, (room = new Room(this, topic, route)));
+      room = route.channel.persist?.openRoom(this, topic, route) ?? new Room(this, topic, route);
+      this.rooms.set(topic, room);
     }
     return room;
   }
@@ -102,7 +114,7 @@ export class Hub {
   }
 
   broadcast(topic: string, message: string, payload: unknown = {}): void {
-    this.bus.publish(topic, message, toJson(payload, 'payload') ?? null);
+    this.bus.prepare(topic, message, toJson(payload, 'payload') ?? null)();
   }
 
   /** A room that opens again waits for this, so that it can load what its `close` hook saved. */

@@ -9,20 +9,23 @@ const MOST_KEPT = 1_000;
 export class Ledger {
   /** The id of the newest event taken in. */
   received = 0;
+  /** The client has the answers to all events before this one. */
+  oldest = 0;
   readonly #running = new Set<number>();
   /** A plain acceptance needs no entry. */
-  readonly #answers = new Map<number, Answer>();
+  readonly answers = new Map<number, Answer>();
 
   /**
    * `new` is to be run, and `running` will be answered anyway. `gap` means that an earlier event never
    * arrived. For an event that has run, the result is its answer.
    */
   admit(id: number, oldest: number): 'new' | 'running' | 'gap' | Answer {
-    for (const kept of this.#answers.keys()) {
-      if (kept >= oldest && this.#answers.size <= MOST_KEPT) break;
-      this.#answers.delete(kept);
+    this.oldest = oldest;
+    for (const kept of this.answers.keys()) {
+      if (kept >= oldest && this.answers.size <= MOST_KEPT) break;
+      this.answers.delete(kept);
     }
-    if (id <= this.received) return this.#running.has(id) ? 'running' : (this.#answers.get(id) ?? ACCEPTED);
+    if (id <= this.received) return this.#running.has(id) ? 'running' : (this.answers.get(id) ?? ACCEPTED);
     if (id > Math.max(this.received + 1, oldest)) return 'gap';
     this.#running.add((this.received = id));
     return 'new';
@@ -30,6 +33,6 @@ export class Ledger {
 
   record(id: number, answer: Answer): void {
     this.#running.delete(id);
-    if (answer !== ACCEPTED) this.#answers.set(id, answer);
+    if (answer !== ACCEPTED) this.answers.set(id, answer);
   }
 }

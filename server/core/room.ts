@@ -1,9 +1,10 @@
 import { getOwn, isPlain, type Json, type JsonObject } from '../../src/protocol/json.ts';
-import type { Failure } from '../../src/protocol/wire.ts';
+import type { Answer, Failure } from '../../src/protocol/wire.ts';
 import type { AnyChannel, Unchecked } from '../channel.ts';
 import { quote, reject, withinTime } from './failure.ts';
 import type { Hub } from './hub.ts';
 import { Inbox } from './inbox.ts';
+import type { Layer } from './parts.ts';
 import { Queue } from './queue.ts';
 import { snapshot, toJsonObject } from './snapshot.ts';
 import type { Route } from './topics.ts';
@@ -18,18 +19,19 @@ export interface Kept {
 
 export const NOTHING: Kept = { value: snapshot({}, 'state'), json: {} };
 
-/** Everyone on one topic, and the state that they share. */
+/** Everyone on one topic, and the state that they share, in memory. A persisted room extends it. */
 export class Room {
-  readonly channel: AnyChannel;
+  channel: AnyChannel;
   readonly match: Record<string, string>;
   readonly visitors = new Set<Visitor>();
-  readonly queue = new Queue();
-  readonly inbox: Inbox;
+  queue: Pick<Queue, 'add'> = new Queue();
+  inbox: Inbox;
   shared = NOTHING;
+  readonly #unsubscribe: () => void;
   readonly #exact: boolean;
-  #opened = false;
+  protected opened = false;
   #holds = 0;
-  #idleTimer: NodeJS.Timeout | undefined;
+  #cancelIdle: (() => void) | undefined;
 
   constructor(
     readonly hub: Hub,
@@ -37,21 +39,49 @@ export class Room {
     route: Route,
   ) {
     ({ channel: this.channel, match: this.match, exact: this.#exact } = route);
-    this.inbox = new Inbox(hub.bus, this);
-    this.inbox.subscribe(topic);
+    this.inbox = new Inbox(hub, this);
+    this.#unsubscribe = hub.bus.subscribe(topic, this);
   }
 
   /** Makes the first `shared`, unless that is done. Call it from a queued job. */
   async open(): Promise<void> {
-    if (this.#opened) return;
+    if (this.opened) return;
     const { channel, topic, match, hub } = this;
     if (channel.shared) {
       await hub.closing(topic);
       const first: unknown = await withinTime(hub.limits.handlerMs, channel.shared({ topic, match, reject }));
       this.shared = this.keep('shared', first);
     }
-    this.#opened = true;
+    this.opened = true;
   }
+
+  // In memory, a turn counts as soon as it ends. A persisted room overrides these six.
+
+  /** Runs a channel's code. Without a turn, that code only makes a visitor's first data. */
+  around<T>(_turn: Turn | undefined, run: () => Promise<T>): Promise<T> {
+    return run();
+  }
+
+  /** `run` gives the answer to an event that this server has not seen. */
+  runOnce(_visitor: Visitor, _id: number | undefined, run: () => Promise<Answer>): Promise<Answer> {
+    return run();
+  }
+
+  /** Calls `then` when the turns so far count, or with the reason why they were undone. */
+  whenCommitted(then: (lost?: Error) => unknown): void {
+    then();
+  }
+
+  /** Lets a visitor's live queries show what their handler wrote, before it is answered. */
+  showWrites(layer: Layer): Promise<unknown> | undefined {
+    return layer.catchUp();
+  }
+
+  /** Whether the visitor must wait for a commit before anything is sent. */
+  withholds: ((visitor: Visitor) => boolean) | undefined;
+
+  /** Whether it can tell which events ran under a token that another server gave out. */
+  adopts: ((token: unknown) => boolean) | undefined;
 
   /** Turns a handler's result into a `Kept`, or throws if it cannot be sent. */
   keep(name: 'shared' | 'state', given: unknown, previous?: Kept): Kept {
@@ -78,14 +108,17 @@ export class Room {
   }
 
   /** Runs a function for the room itself. */
-  run(handler: (context: AnyContext) => unknown): Promise<void> {
+  async run(handler: (context: AnyContext) => unknown): Promise<void> {
+    let failure: Error | undefined;
     this.hold();
-    return this.queue
+    await this.queue
       .add(async () => {
         await this.open();
         await new Turn(this).run(handler);
+        this.whenCommitted((lost) => (failure = lost));
       })
       .finally(() => this.release());
+    if (failure) throw failure;
   }
 
   async deliver(message: string, payload: Json): Promise<void> {
@@ -93,16 +126,19 @@ export class Room {
       await Promise.all([...this.visitors].map((visitor) => visitor.deliver(message, payload)));
       return;
     }
-    // A handler that never takes a visitor's data speaks for the room, and so runs only once.
-    await this.queue.add(async () => {
-      if (!this.#opened) return;
-      const visitors = [...this.visitors].filter((visitor) => visitor.started);
-      for (const visitor of visitors.length ? visitors : [undefined]) {
-        const turn = new Turn(this, visitor, false);
-        await this.handleMessage(turn, message, payload);
-        if (!turn.personal) break;
-      }
-    });
+    await this.queue.add(() => this.handleForAll(message, payload));
+  }
+
+  /** A handler that takes a visitor's data runs for each, and the result is true. Any other runs once. */
+  protected async handleForAll(message: string, payload: Json): Promise<boolean> {
+    if (!this.opened) return false;
+    const visitors = [...this.visitors].filter((visitor) => visitor.started);
+    for (const visitor of visitors.length ? visitors : [undefined]) {
+      const turn = new Turn(this, visitor, false);
+      await this.handleMessage(turn, message, payload);
+      if (!turn.personal) return false;
+    }
+    return true;
   }
 
   async handleMessage(turn: Turn, message: string, payload: Json): Promise<void> {
@@ -126,23 +162,24 @@ export class Room {
   /** Keeps the room open until `release`. */
   hold(): void {
     this.#holds++;
-    clearTimeout(this.#idleTimer);
+    this.#cancelIdle?.();
   }
 
   release(): void {
     if (--this.#holds) return;
-    const hasState = this.channel.shared && this.#opened;
+    const hasState = this.channel.shared && this.opened;
     if (!hasState) this.hub.closeRoom(this);
     else if (!this.#exact) {
-      this.#idleTimer = setTimeout(() => this.hub.closeRoom(this), this.hub.limits.roomIdleMs).unref();
+      this.#cancelIdle = this.hub.clock.after(this.hub.limits.roomIdleMs, () => this.hub.closeRoom(this));
     }
   }
 
   async close(): Promise<void> {
-    clearTimeout(this.#idleTimer);
+    this.#cancelIdle?.();
     this.inbox.close();
+    this.#unsubscribe();
     await this.queue.add(async () => {
-      if (!this.#opened || !this.channel.close) return;
+      if (!this.opened || !this.channel.close) return;
       // The hook gets the last state itself, not a draft, so that it may keep it.
       const shared = this.shared.value;
       await new Turn(this)

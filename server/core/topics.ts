@@ -1,5 +1,6 @@
 import { isRecord } from '../../src/protocol/json.ts';
 import type { AnyChannel, Channels } from '../channel.ts';
+import type { Parts } from './parts.ts';
 
 export interface Route {
   channel: AnyChannel;
@@ -7,11 +8,25 @@ export interface Route {
   exact: boolean;
 }
 
-const FUNCTIONS = ['authorize', 'shared', 'state', 'locals', 'view', 'join', 'leave', 'close'];
-const OPTIONS = [...FUNCTIONS, 'events', 'messages'];
+const FUNCTIONS = [
+  'authorize',
+  'shared',
+  'state',
+  'locals',
+  'view',
+  'queries',
+  'presence',
+  'join',
+  'navigate',
+  'leave',
+  'close',
+];
+const OPTIONS = [...FUNCTIONS, 'events', 'messages', 'persist'];
 
-const hasSchema = (event: unknown): boolean =>
-  isRecord(event) && typeof event.handle === 'function' && '~standard' in Object(event.schema);
+const isDeclared = (event: unknown): boolean =>
+  isRecord(event) &&
+  typeof event.handle === 'function' &&
+  (event.schema === undefined ? !!event.uploads : '~standard' in Object(event.schema));
 
 function findMistake(pattern: string, channel: unknown): string | undefined {
   if (!/^[^*]*(\*\w*)?$/.test(pattern))
@@ -23,8 +38,11 @@ function findMistake(pattern: string, channel: unknown): string | undefined {
       return `"${option}" must be a function, as in ${option}: () => ({ … }).`;
     }
   }
+  if (channel.persist !== undefined && !(channel.shared && 'openRoom' in Object(channel.persist))) {
+    return 'persist keeps shared in a database. Give the channel shared, and persist: await connect(…).';
+  }
   for (const [name, event] of Object.entries(channel.events ?? {})) {
-    if (typeof event !== 'function' && !hasSchema(event)) {
+    if (typeof event !== 'function' && !isDeclared(event)) {
       return `The event "${name}" must be a function, or { schema, handle } with a Standard Schema.`;
     }
   }
@@ -39,13 +57,14 @@ export class Topics {
   readonly #exact = new Map<string, AnyChannel>();
   readonly #wildcards: { prefix: string; name: string; channel: AnyChannel }[] = [];
 
-  constructor(channels: Channels) {
+  constructor(channels: Channels, parts: Parts) {
     if (!isRecord(channels)) {
       throw new Error(`Channels must be an object of topics, as in { 'todo:*': channel({ … }) }.`);
     }
-    for (const [pattern, channel] of Object.entries(channels)) {
-      const mistake = findMistake(pattern, channel);
+    for (const [pattern, given] of Object.entries(channels)) {
+      const mistake = findMistake(pattern, given);
       if (mistake) throw new Error(`The channel "${pattern}" is not valid. ${mistake}`);
+      const channel = parts.adapt?.(given) ?? given;
       const [prefix = '', name] = pattern.split('*');
       if (name === undefined) this.#exact.set(pattern, channel);
       else this.#wildcards.push({ prefix, name, channel });

@@ -1,7 +1,7 @@
 import { create } from 'mutative';
 import { getOwn, type Json } from '../../src/protocol/json.ts';
 import { ERROR, PATCH, STATE } from '../../src/protocol/wire.ts';
-import type { Actions, Context, Unchecked } from '../channel.ts';
+import type { Actions, Context, Feed, Unchecked } from '../channel.ts';
 import { reject, withinTime } from './failure.ts';
 import type { Timer } from './inbox.ts';
 import type { Room } from './room.ts';
@@ -23,6 +23,10 @@ export class NoVisitor extends Error {
   }
 }
 
+function needsNavigation(): never {
+  throw new TypeError('navigate, setTitle and notFound need a channel with a navigate hook. Add one.');
+}
+
 /** One run of one handler. It works on drafts, and what it does counts only if it succeeds. */
 export class Turn {
   reply: Json | undefined;
@@ -35,18 +39,30 @@ export class Turn {
     public personal = visitor !== undefined,
   ) {}
 
-  async run(handler: (context: AnyContext) => unknown): Promise<void> {
+  /** `beforeCounting` runs after a handler that succeeded, outside its time limit. */
+  run(handler: (context: AnyContext) => unknown, beforeCounting?: () => unknown): Promise<void> {
+    return this.room.around(this, () => this.#run(handler, beforeCounting));
+  }
+
+  async #run(handler: (context: AnyContext) => unknown, beforeCounting?: () => unknown): Promise<void> {
     const { room, visitor } = this;
+    const { limits, parts } = room.hub;
     // Snapshots of snapshots cost nothing, except that they copy Dates, which drafts cannot guard.
     const [draft, finish] = create({
       shared: snapshot(room.shared.value, 'shared'),
       state: snapshot(visitor?.state.value, 'state'),
       locals: visitor?.locals,
     });
-    const result = withinTime(room.hub.limits.handlerMs, handler(this.#context(draft)));
-    if (result instanceof Promise) await result;
+    const start = performance.now();
+    try {
+      const result = withinTime(limits.handlerMs, handler(this.#context(draft)));
+      if (result instanceof Promise) await result;
+    } finally {
+      parts.meter?.handled(performance.now() - start);
+    }
 
     const next = finish();
+    if (beforeCounting) await beforeCounting();
     const shared = room.keep('shared', next.shared, room.shared);
     if (!room.channel.shared && Object.keys(shared.value).length) {
       throw new TypeError('The handler changed shared, but the channel has none. Add shared: () => ({ … }).');
@@ -59,12 +75,12 @@ export class Turn {
   #context(draft: { shared: Unchecked; state?: Unchecked; locals?: Unchecked }): AnyContext {
     const { room, visitor } = this;
     const takeVisitor = (): Visitor => {
-      if (!visitor) throw new NoVisitor();
       this.personal = true;
+      if (!visitor) throw new NoVisitor();
       return visitor;
     };
     return {
-      ...this.#actions(() => (this.personal ? visitor! : room)),
+      ...this.#actions(() => (this.personal && visitor) || room),
       room: this.#actions(() => room),
       topic: room.topic,
       match: room.match,
@@ -79,17 +95,25 @@ export class Turn {
         return takeVisitor().params;
       },
       reject,
+      navigate: needsNavigation,
+      setTitle: needsNavigation,
+      notFound: needsNavigation,
       reply: (value) => void (this.reply = toJson(value, 'reply')),
       broadcast: (topic, message, payload = {}) => {
-        const json = toJson(payload, 'payload') ?? null;
-        this.#effects.push(() => room.hub.bus.publish(topic, message, json));
+        const send = room.hub.bus.prepare(topic, message, toJson(payload, 'payload') ?? null);
+        this.#effects.push(() => room.whenCommitted((lost) => lost || send()));
       },
     };
   }
 
   #actions(target: () => Room | Visitor): Actions {
     const later = (effect: (owner: Room | Visitor) => void): void =>
-      void this.#effects.push(() => effect(target()));
+      void this.#effects.push(() => {
+        const owner = target();
+        // A persisted room commits its own effects together with its state.
+        if (owner === this.room) effect(owner);
+        else this.room.whenCommitted((lost) => lost || effect(owner));
+      });
     const timer =
       (repeat: boolean): Actions['after'] =>
       (ms, message, payload = {}) => {
@@ -102,7 +126,7 @@ export class Turn {
         later((owner) => owner.inbox.start(started));
       };
     // The room already hears its own topic, for all its visitors.
-    const isOther = (topic: string): boolean => topic !== this.room.topic;
+    const isOther = (topic: string | Feed): boolean => topic !== this.room.topic;
     return {
       emit: (name, detail = {}) => {
         if (typeof name !== 'string' || isReserved(name)) {
@@ -113,7 +137,12 @@ export class Turn {
         const json = JSON.stringify(toJson(detail, 'detail') ?? {});
         later((owner) => owner.emit(name, json));
       },
-      subscribe: (topic) => later((owner) => isOther(topic) && owner.inbox.subscribe(topic)),
+      subscribe: (topic) => {
+        if (typeof topic !== 'string' && !(topic as Partial<Feed> | undefined)?.subscribe) {
+          throw new TypeError('subscribe takes a topic, or the result of db.changes(…).');
+        }
+        later((owner) => isOther(topic) && owner.inbox.subscribe(topic));
+      },
       unsubscribe: (topic) => later((owner) => isOther(topic) && owner.inbox.unsubscribe(topic)),
       after: timer(false),
       every: timer(true),

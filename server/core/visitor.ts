@@ -6,6 +6,7 @@ import {
   PATCH,
   REPLY,
   STATE,
+  TROUBLE,
   type Answer,
   type Failure,
 } from '../../src/protocol/wire.ts';
@@ -15,6 +16,7 @@ import { quote, reject, withinTime } from './failure.ts';
 import { Inbox } from './inbox.ts';
 import { ACCEPTED, Ledger } from './ledger.ts';
 import type { Link } from './link.ts';
+import type { Layer } from './parts.ts';
 import { Queue } from './queue.ts';
 import { NOTHING, type Kept, type Room } from './room.ts';
 import { toJsonObject } from './snapshot.ts';
@@ -26,16 +28,20 @@ export class Visitor {
   link: Link | undefined;
   /** Between the `join` hook and the `leave` hook. */
   started = false;
-  readonly queue: Queue;
+  /** How often they have come back, here or after a time on another server. */
+  resumes = 0;
+  readonly queue: Room['queue'];
+  readonly #layer: Layer | undefined;
   #inbox: Inbox | undefined;
   #ledger: Ledger | undefined;
   #queued = 0;
   #ending: Promise<void> | undefined;
-  /** The last result of the channel's `view`, and the `shared` that it was made from. */
-  #viewed: { shared: Kept; json: JsonObject } | undefined;
+  /** The last result of the channel's `view`, and what it was made from. */
+  #viewed: { shared: Kept; state: Kept; locals: Unchecked; live?: JsonObject; json: JsonObject } | undefined;
   /** What the client holds. Without it, the client is due a whole state. */
   #sent: JsonObject | undefined;
   #version = 0;
+  #patchesOwed = 0;
   /** Emitted events and answers. They follow the patch that shows their handler's work. */
   #outgoing: [event: string, payload: string, ref?: string][] | undefined;
 
@@ -46,13 +52,14 @@ export class Visitor {
     readonly token: string | undefined,
   ) {
     this.queue = room.channel.shared ? room.queue : new Queue();
+    this.#layer = room.hub.parts.layerFor?.(this);
     room.visitors.add(this);
     room.hold();
     void this.queue.add(() => this.#start());
   }
 
   get inbox(): Inbox {
-    return (this.#inbox ??= new Inbox(this.room.hub.bus, this));
+    return (this.#inbox ??= new Inbox(this.room.hub, this));
   }
 
   get ledger(): Ledger {
@@ -62,8 +69,18 @@ export class Visitor {
   async #start(): Promise<void> {
     const { room, params } = this;
     const { channel, topic, match, hub } = room;
-    const make = (part: 'locals' | 'state'): unknown =>
-      withinTime(hub.limits.handlerMs, channel[part]!({ topic, match, params, locals: this.locals, reject }));
+    const make = (part: 'locals' | 'state'): Promise<unknown> =>
+      room.around(undefined, async () =>
+        withinTime<unknown>(
+          hub.limits.handlerMs,
+          channel[part]!({ topic, match, params, locals: this.locals, reject }),
+        ),
+      );
+    const giveUp = (error: unknown): void => {
+      this.started = false;
+      this.#report(room.fail(error, 'Joining'));
+      void this.end();
+    };
     try {
       await room.open();
       if (channel.locals) Object.assign(this.locals, await make('locals'));
@@ -71,19 +88,25 @@ export class Visitor {
       if (channel.join) await new Turn(room, this).run((context) => channel.join!(context));
       else this.update(room.shared, this.state, this.locals);
       this.started = true;
+      room.whenCommitted((lost) => lost && giveUp(lost));
     } catch (error) {
-      this.#report(room.fail(error, 'Joining'));
-      void this.end();
+      giveUp(error);
     }
   }
 
   attach(link: Link): void {
     this.link?.close(CLOSE);
+    this.detach();
     this.link = link;
     link.visitor = this;
     this.#sent = this.#outgoing = undefined;
-    this.#version = 0;
+    this.#version = this.#patchesOwed = 0;
     this.room.hub.publisher.mark(this);
+  }
+
+  detach(): void {
+    this.link = undefined;
+    this.#layer?.pause();
   }
 
   /** Takes what `authorize` saw and found out when the visitor came back. */
@@ -91,7 +114,6 @@ export class Visitor {
     void this.queue.add(() => {
       this.params = params;
       this.locals = { ...this.locals, ...locals };
-      this.#viewed = undefined;
       this.room.hub.publisher.mark(this);
     });
   }
@@ -110,20 +132,30 @@ export class Visitor {
     void this.queue.add(async () => {
       this.#queued--;
       if (!this.started) return;
-      const turn = new Turn(room, this);
-      try {
-        await turn.run((context) => handleEvent(room.channel, name, payload, context));
-        this.#answer(
-          id,
-          turn.reply === undefined ? ACCEPTED : { status: 'ok', response: { reply: turn.reply } },
-        );
-      } catch (error) {
-        this.#answer(id, { status: 'error', response: room.fail(error, `The event ${quote(name)}`) });
-      }
+      const failed = (error: unknown): Answer => ({
+        status: 'error',
+        response: room.fail(error, `The event ${quote(name)}`),
+      });
+      const answer = await room
+        .runOnce(this, id, () => this.#handle(name, payload).catch(failed))
+        .catch(failed);
+      room.whenCommitted((lost) => this.#answer(id, lost ? failed(lost) : answer));
     });
   }
 
+  async #handle(name: string, payload: unknown): Promise<Answer> {
+    const { room } = this;
+    const turn = new Turn(room, this);
+    const layer = this.#layer;
+    await turn.run(
+      (context) => handleEvent(room.channel, name, payload, context),
+      layer && (() => room.showWrites(layer)),
+    );
+    return turn.reply === undefined ? ACCEPTED : { status: 'ok', response: { reply: turn.reply } };
+  }
+
   #answer(id: number | undefined, answer: Answer): void {
+    this.room.hub.parts.meter?.answered(answer.status === 'ok' ? 'ok' : answer.response.code);
     if (id !== undefined) {
       this.ledger.record(id, answer);
       this.sendAnswer(id, answer);
@@ -131,7 +163,8 @@ export class Visitor {
     else {
       // LiveState's way: the emitted events, then a patch for each event, even an empty one.
       this.#sendOutgoing();
-      this.sync(true);
+      this.#patchesOwed++;
+      this.sync();
     }
   }
 
@@ -141,6 +174,12 @@ export class Visitor {
 
   #report({ message, code, errors }: Failure): void {
     this.link?.send(ERROR, JSON.stringify(this.token ? { message, code, errors } : { message, errors }));
+  }
+
+  /** Says why part of the state is missing or may be old, or that it no longer is. */
+  announce(trouble: Failure | undefined): void {
+    if (this.token) this.#send(TROUBLE, JSON.stringify(trouble ?? {}));
+    else if (trouble) this.#send(ERROR, JSON.stringify({ message: trouble.message }));
   }
 
   emit(name: string, detail: string): void {
@@ -173,41 +212,57 @@ export class Visitor {
 
   /** Takes a handler's result. If the view cannot be made from it, this throws and takes nothing. */
   update(shared: Kept, state: Kept, locals: Unchecked): void {
-    if (this.room.channel.view) this.#view(shared, state, locals);
+    // Locals may hold a Map or an instance that the handler changed in place.
+    this.#viewed = undefined;
+    if (this.#layer) this.#layer.ask(shared, state, locals);
+    else if (this.room.channel.view) this.#view(shared, state, locals);
     this.state = state;
     this.locals = locals;
     this.room.hub.publisher.mark(this);
   }
 
-  #view(shared: Kept, state: Kept, locals: Unchecked): JsonObject {
-    const view: unknown = this.room.channel.view!({ shared: shared.value, state: state.value, locals });
-    return (this.#viewed = { shared, json: toJsonObject(view, 'view') }).json;
+  #view(shared: Kept, state: Kept, locals: Unchecked, live?: JsonObject): JsonObject {
+    const last = this.#viewed;
+    if (last?.shared === shared && last.state === state && last.locals === locals && last.live === live)
+      return last.json;
+    const { presence, ...queries } = live ?? {};
+    const view: unknown = this.room.channel.view!({
+      shared: shared.value,
+      state: state.value,
+      locals,
+      queries,
+      presence: presence as never,
+    });
+    return (this.#viewed = { shared, state, locals, live, json: toJsonObject(view, 'view') }).json;
   }
 
   #visible(): JsonObject | undefined {
-    const { shared, channel } = this.room;
-    if (!channel.view) return { ...shared.json, ...this.state.json };
+    const { room, state, locals } = this;
     try {
-      return this.#viewed?.shared === shared
-        ? this.#viewed.json
-        : this.#view(shared, this.state, this.locals);
+      this.#layer?.ask(room.shared, state, locals);
+      const live = this.#layer?.read();
+      if (this.#layer && !live) return undefined;
+      return room.channel.view
+        ? this.#view(room.shared, state, locals, live)
+        : { ...room.shared.json, ...state.json, ...live };
     } catch (error) {
-      this.#report(this.room.fail(error, 'The view'));
+      this.#report(room.fail(error, 'The view'));
       return this.#sent;
     }
   }
 
   /** Sends what the client lacks. */
-  sync(evenIfUnchanged = false): void {
+  sync(): void {
     const { link } = this;
     const { publisher, maxVersion } = this.room.hub;
-    if (!link || !this.started) return;
-    if (link.congested && !this.#outgoing && !evenIfUnchanged) return publisher.markLater(this);
+    if (!link || !this.started || this.room.withholds?.(this)) return;
+    if (link.congested && !this.#outgoing && !this.#patchesOwed) return publisher.markLater(this);
     const next = this.#visible();
     if (!next) return;
     if (!this.#sent) link.send(STATE, JSON.stringify({ state: next, version: this.#version }));
-    const operations = this.#sent ? publisher.encodeChanges(this.#sent, next) : '';
-    if (operations || evenIfUnchanged) {
+    let operations = this.#sent ? publisher.encodeChanges(this.#sent, next) : '';
+    for (; operations || this.#patchesOwed; operations = '') {
+      this.#patchesOwed &&= this.#patchesOwed - 1;
       this.#version = this.#version < maxVersion ? this.#version + 1 : 0;
       link.send(PATCH, `{"patch":[${operations}],"version":${this.#version}}`);
     }
@@ -221,7 +276,7 @@ export class Visitor {
     if (this.#ending) return this.#ending;
     room.hub.sessions.forget(this);
     if (this.link) this.link.visitor = undefined;
-    this.link = undefined;
+    this.detach();
     return (this.#ending = this.queue.add(async () => {
       if (this.started && room.channel.leave) {
         await new Turn(room, this)

@@ -9,9 +9,13 @@ import type { AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { OFFER } from '../../src/protocol/wire.ts';
 import type { RoomContext, Unchecked } from '../channel.ts';
-import { Hub, type HubOptions } from '../core/hub.ts';
+import { warnOfSplitRooms, type Cluster } from '../cluster.ts';
+import type { HubOptions } from '../core/hub.ts';
+import { createHub } from '../create-hub.ts';
 import { isBundle, serveBundle } from './bundles.ts';
+import { serveHealth } from './health.ts';
 import { LongPolling } from './long-poll.ts';
+import { Metrics } from './metrics.ts';
 import { originCheck } from './origins.ts';
 import { StaticFiles, type StaticOptions } from './static-files.ts';
 import { WebSockets } from './websocket.ts';
@@ -23,6 +27,10 @@ export interface ServerOptions extends HubOptions {
   static?: string | StaticOptions;
   /** Where the socket is. The default is `/live_state`. */
   path?: string;
+  /** Joins this server to others: `await redis(url)`. */
+  cluster?: Cluster;
+  /** Serves Prometheus metrics, to anyone who can reach the server, at `/live_state/metrics`. */
+  metrics?: boolean;
 }
 
 export interface LiveServer {
@@ -55,9 +63,18 @@ function refuseUpgrade(stream: Duplex, status: string): void {
 }
 
 export function createServer(options: ServerOptions): LiveServer {
-  const hub = new Hub(options);
+  const { cluster } = options;
+  if (cluster && !cluster.relay)
+    throw new TypeError('Await it: createServer({ cluster: await redis(url) }).');
+  const meter = options.metrics ? new Metrics() : undefined;
+  const hub = createHub(options, { meter, relay: cluster?.relay }, cluster?.presence);
+  cluster?.onBroadcast((...broadcast) => hub.bus.deliver(...broadcast));
+  if (cluster) warnOfSplitRooms(options.channels, (message) => hub.logger.warn(message));
   const base = (options.path ?? '/live_state').replace(/\/$/, '');
-  const isAllowed = originCheck(options.origins ?? [], (message) => hub.warnOnce(message));
+  const isAllowed = originCheck(options.origins ?? [], (message) => {
+    meter?.refused('connection', 'origin');
+    hub.warnOnce(message);
+  });
   const pages =
     options.static &&
     new StaticFiles(typeof options.static === 'string' ? { root: options.static } : options.static);
@@ -66,22 +83,6 @@ export function createServer(options: ServerOptions): LiveServer {
   const detachers: (() => unknown)[] = [];
   let closed: Promise<void> | undefined;
 
-  function health(response: ServerResponse): void {
-    let visitors = 0;
-    for (const room of hub.rooms.values()) visitors += room.visitors.size;
-    const counts = {
-      connections: hub.connections.size,
-      visitors,
-      waiting: hub.sessions.waiting,
-      rooms: hub.rooms.size,
-    };
-    response.writeHead(hub.stopping ? 503 : 200, {
-      'content-type': 'application/json',
-      'cache-control': 'no-store',
-    });
-    response.end(JSON.stringify({ status: hub.stopping ? 'stopping' : 'ok', ...counts }));
-  }
-
   function route(request: IncomingMessage, response: ServerResponse, next: () => void): void {
     const url = parseUrl(request);
     if (url?.pathname === `${base}/longpoll`) {
@@ -89,7 +90,8 @@ export function createServer(options: ServerOptions): LiveServer {
       if (request.headers.origin) response.setHeader('access-control-allow-origin', request.headers.origin);
       longPolling.handle(request, response, url.searchParams.get('token'), url.searchParams.has(OFFER));
     } else if (!url || (request.method !== 'GET' && request.method !== 'HEAD')) next();
-    else if (url.pathname === `${base}/health`) health(response);
+    else if (url.pathname === `${base}/health`) serveHealth(hub, response);
+    else if (meter && url.pathname === `${base}/metrics`) meter.serve(hub, response);
     else if (isBundle(url.pathname)) serveBundle(request, response, next);
     else if (pages) pages.serve(request, response, url, next);
     else next();
@@ -135,7 +137,7 @@ export function createServer(options: ServerOptions): LiveServer {
   async function close(): Promise<void> {
     await hub.stop();
     webSockets.close();
-    await Promise.all(detachers.map((detach) => detach()));
+    await Promise.all([cluster?.close(), ...detachers.map((detach) => detach())]);
   }
 
   const live: LiveServer = {

@@ -1,6 +1,15 @@
 import { applyPatch, type Operation } from '../protocol/json-patch.ts';
 import { isRecord, type Json, type JsonObject } from '../protocol/json.ts';
-import { ERROR, parseEventRef, PATCH, REFRESH, REPLY, STATE, type Failure } from '../protocol/wire.ts';
+import {
+  ERROR,
+  parseEventRef,
+  PATCH,
+  REFRESH,
+  REPLY,
+  STATE,
+  TROUBLE,
+  type Failure,
+} from '../protocol/wire.ts';
 import { LiveError } from './live-error.ts';
 import { Membership } from './membership.ts';
 import { checkOptions, type LiveStateOptions } from './options.ts';
@@ -48,7 +57,7 @@ export class LiveState<State = JsonObject> extends EventTarget {
   /** Undefined until the first state. Each change makes a new object; do not change it yourself. */
   state: State | undefined;
   status: Status = 'connecting';
-  /** What keeps it from being live. */
+  /** What keeps it from being live, or keeps a live query from being current. */
   error: LiveError | undefined;
   /** @internal They hear every event, whatever its name, before any listener does. */
   readonly observers = new Set<(type: string, detail: unknown) => void>();
@@ -114,7 +123,7 @@ export class LiveState<State = JsonObject> extends EventTarget {
       const settle = (error?: LiveError, reply?: unknown): void => {
         if (error) reject(error);
         else resolve(reply as Reply);
-        this.#announce();
+        this.announce();
         if (error) this.#dispatch('livestate-error', error);
       };
       if (this.#refusal) return settle(this.#refusal);
@@ -127,7 +136,7 @@ export class LiveState<State = JsonObject> extends EventTarget {
     });
     answer.catch(() => undefined);
     this.#flush();
-    this.#announce();
+    this.announce();
     return answer;
   }
 
@@ -153,7 +162,8 @@ export class LiveState<State = JsonObject> extends EventTarget {
       const { status, response = {} } = message;
       const error = status === 'ok' ? undefined : toError({ message: response.reason, ...response });
       if (id) this.#outbox.settle(this.#outbox.find(id), error, response.reply);
-    } else if (event !== ERROR) this.#dispatch(event, message);
+    } else if (event === TROUBLE) this.#setStatus(this.status, message.code && toError(message));
+    else if (event !== ERROR) this.#dispatch(event, message);
     else if (this.status === 'live') this.#dispatch('livestate-error', toError(message));
     else this.#membership!.retry(toError(message));
   }
@@ -206,14 +216,15 @@ export class LiveState<State = JsonObject> extends EventTarget {
   #setStatus(status: Status, error?: LiveError): void {
     // One report for each trouble, however often it is retried.
     const isNew = error && error.message !== this.error?.message;
-    if (status === this.status && !isNew) return;
+    if (status === this.status && !isNew && (error || status !== 'live')) return;
     this.status = status;
     this.error = error;
-    this.#announce();
+    this.announce();
     if (isNew) this.#dispatch('livestate-error', error);
   }
 
-  #announce(): void {
+  /** @internal */
+  announce(): void {
     this.#dispatch('livestate-status', { status: this.status, pending: this.pending });
   }
 

@@ -1,7 +1,7 @@
 import type { Channel } from 'phoenix';
 import { CLOSE, EXTRAS, LEAVE, REJOIN, UNAUTHORIZED, UNMATCHED_TOPIC } from '../protocol/wire.ts';
 import type { Agreement, ErrorCode, Farewell, JoinExtras } from '../protocol/wire.ts';
-import { backOff } from './back-off.ts';
+import { backOff } from '../protocol/back-off.ts';
 import { LiveError } from './live-error.ts';
 import { checkParams, type LiveStateOptions } from './options.ts';
 import { socketFor, type SharedSocket } from './sockets.ts';

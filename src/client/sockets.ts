@@ -1,6 +1,6 @@
 import { LongPoll, Socket } from 'phoenix';
 import { OFFER } from '../protocol/wire.ts';
-import { backOff } from './back-off.ts';
+import { backOff } from '../protocol/back-off.ts';
 
 /** A silent loss is noticed within two of these. */
 const HEARTBEAT_MS = 10_000;

@@ -11,6 +11,8 @@ export const REJOIN = 'phx_error';
 export const STATE = 'state:change';
 export const PATCH = 'state:patch';
 export const ERROR = 'error';
+/** A `Failure` that lasts, such as a live query's, or `{}` when it is over. Only after an agreement. */
+export const TROUBLE = 'lvs_trouble';
 export const REFRESH = 'lvs_refresh';
 export const EVENT_PREFIX = 'lvs_evt:';
 export const UNMATCHED_TOPIC = 'unmatched topic';
@@ -57,6 +59,7 @@ export type ErrorCode =
   | 'unknown-event'
   | 'timeout'
   | 'busy'
+  | 'unavailable'
   | 'bad-payload'
   | 'outbox-full'
   | 'outcome-unknown'

@@ -1,5 +1,5 @@
-import { ancestorOf } from '../protocol/json-patch.ts';
-import { getOwn, idOf, isObject, isPlain } from '../protocol/json.ts';
+import { ancestorOf, copyOf } from '../protocol/json-patch.ts';
+import { getOwn, idOf, isObject, isPlain, setOwn } from '../protocol/json.ts';
 import { changedRange, matchKeys } from '../protocol/list-match.ts';
 import { track, wake, type Readers } from './watcher.ts';
 
@@ -15,7 +15,13 @@ const MIRROR = Symbol();
 export const mirrorOf = (value: unknown): Mirror | undefined =>
   isObject(value) ? (value as { [MIRROR]?: Mirror })[MIRROR] : undefined;
 
-const identityOf = (row: unknown): unknown => idOf(row) ?? (isObject(row) ? ancestorOf(row) : row);
+export const identityOf = (row: unknown): unknown => idOf(row) ?? (isObject(row) ? ancestorOf(row) : row);
+
+/** An optimistic change to the object with this id, at this path of keys and row identities. */
+export type Edit = [path: unknown[], id: unknown, change: (copy: Data) => Data];
+
+/** While `edits` is set, mirrors take assignments and note them there. */
+export const recorder: { edits?: Edit[] } = {};
 
 /** Whether `after` can be a later version of `before`. */
 const continues = (before: unknown, after: unknown): after is Data =>
@@ -32,7 +38,11 @@ export class Mirror implements ProxyHandler<Data> {
   #fields: Map<string, Mirror> | undefined;
   #rows: (Mirror | undefined)[] | undefined;
 
-  constructor(public value: Data) {
+  constructor(
+    public value: Data,
+    readonly parent?: Mirror,
+    readonly key?: string,
+  ) {
     const isList = Array.isArray(value);
     if (isList) this.#rows = new Array<undefined>(value.length);
     this.proxy = new Proxy((isList ? [] : {}) as Data, this);
@@ -115,9 +125,10 @@ export class Mirror implements ProxyHandler<Data> {
 
   #child(key: string | number, value: unknown): unknown {
     if (!isObject(value)) return value;
-    if (this.#rows) return (this.#rows[key as number] ??= new Mirror(value)).proxy;
+    if (this.#rows) return (this.#rows[key as number] ??= new Mirror(value, this)).proxy;
     let field = (this.#fields ??= new Map<string, Mirror>()).get(key as string);
-    if (!field && isPlain(value)) this.#fields.set(key as string, (field = new Mirror(value)));
+    if (!field && isPlain(value))
+      this.#fields.set(key as string, (field = new Mirror(value, this, key as string)));
     return field?.proxy ?? value;
   }
 
@@ -144,6 +155,15 @@ export class Mirror implements ProxyHandler<Data> {
 
   get(target: Data, key: string | symbol): unknown {
     if (typeof key === 'symbol') return key === MIRROR ? this : Reflect.get(target, key);
+    // A list that was edited is shown whole, so that a row cannot show twice just before the answer.
+    if (recorder.edits && this.#rows && /^(push|pop|shift|unshift|splice)$/.test(key)) {
+      return (...items: unknown[]) => {
+        const list = copyOf(this.value);
+        const result = (list[key] as (...items: unknown[]) => unknown)(...items.map((item) => unwrap(item)));
+        this.#edit(key, () => list);
+        return result;
+      };
+    }
     // These two would change the list, so they get a copy.
     if (this.#rows && (key === 'sort' || key === 'reverse')) {
       return (compare: never) => this.list()[key](compare);
@@ -174,12 +194,26 @@ export class Mirror implements ProxyHandler<Data> {
     );
   }
 
-  set(_target: Data, key: string): boolean {
-    throw new TypeError(`"${key}" is server state, which is read-only. Send an event, or use :scope.`);
+  #path(): unknown[] {
+    return this.parent ? [...this.parent.#path(), this.key ?? identityOf(this.value)] : [];
   }
 
-  deleteProperty(target: Data, key: string): boolean {
-    return this.set(target, key);
+  #edit(key: string, change: Edit[2]): true {
+    if (!recorder.edits)
+      throw new TypeError(`"${key}" is server state, which is read-only. Send an event, or use :scope.`);
+    recorder.edits.push([this.#path(), idOf(this.value), change]);
+    // So that the rest of the expression reads it.
+    this.update(change(copyOf(this.value)));
+    return true;
+  }
+
+  set(_target: Data, key: string, value: unknown): boolean {
+    const plain = unwrap(value);
+    return this.#edit(key, (copy) => (setOwn(copy, key, plain), copy));
+  }
+
+  deleteProperty(_target: Data, key: string): boolean {
+    return this.#edit(key, (copy) => (delete copy[key], copy));
   }
 }
 

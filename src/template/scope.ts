@@ -72,7 +72,7 @@ export class Scope implements ProxyHandler<object> {
   set(_names: object, name: string, value: unknown): boolean {
     const { state } = this.ground;
     const owner = this.#owner(name);
-    if (!owner && Object.hasOwn(state.value, name)) return state.set(state.value, name);
+    if (!owner && Object.hasOwn(state.value, name)) return state.set(state.value, name, value);
     const { names, proxy } = owner ?? this;
     // A setter that `:scope` declared gets the scope as its `this`.
     const own = Object.getOwnPropertyDescriptor(names, name);

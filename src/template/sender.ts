@@ -1,7 +1,9 @@
 import { LiveError } from '../client/live-error.ts';
 import type { LiveState } from '../client/live-state.ts';
+import { recordEdits } from '../state/optimistic.ts';
 import { batch } from '../state/watcher.ts';
 import { writeAttribute } from './directives/attribute.ts';
+import { optimisticChanges } from './directives/optimistic.ts';
 import { admitSubmit } from './forms/double-submit.ts';
 import { carry } from './forms/ownership.ts';
 import { fieldsSent, formOf, payloadOf } from './forms/payload.ts';
@@ -52,6 +54,8 @@ export class Sender {
     const submit = form && admitSubmit(form, payload, origin!.event);
     if (form && !submit) return undefined;
     const settleFields = origin && carry(fieldsSent(origin), !!form, origin.modifiers.includes('reset'));
+    const change = optimisticChanges.get(element!);
+    const takeBack = change && batch(() => recordEdits(liveState, () => change(payload)));
     const known = this.failure;
     // Another element's event that was already on its way must not hide a failure before it is seen.
     const isRetry = (failure: Sender['failure']): boolean =>
@@ -60,6 +64,10 @@ export class Sender {
       batch(() => {
         if (submit) submit.answered = true;
         addBusy(element, -1);
+        if (takeBack) {
+          takeBack();
+          liveState.announce();
+        }
         settleFields?.(!error);
         const { failure } = this;
         if (error) this.failure = { error, name, element };

@@ -1,6 +1,7 @@
 import { LiveError } from '../client/live-error.ts';
 import type { LiveState, Status } from '../client/live-state.ts';
 import { Mirror } from '../state/mirror.ts';
+import { withEdits } from '../state/optimistic.ts';
 import { batch } from '../state/watcher.ts';
 import { noteClick } from './forms/double-submit.ts';
 import { fieldsOf } from './forms/fields.ts';
@@ -73,7 +74,7 @@ export class View implements Host {
         pending: liveState?.pending ?? 0,
       });
       this.#readiness.update({ ready: !!state });
-      this.#ground.state.update((state ?? {}) as Record<string, unknown>);
+      this.#ground.state.update(withEdits(liveState, state ?? {}) as Record<string, unknown>);
       if (this.#element.isConnected)
         this.#markup.start({ host: this, scope: new Scope(this.#ground), depth: 0 }, !!state);
     });

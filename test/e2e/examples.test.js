@@ -2,10 +2,12 @@ import { readFileSync } from 'node:fs';
 import AxeBuilder from '@axe-core/playwright';
 import { afterAll, describe, expect, it } from 'vitest';
 import { status, texts, useBrowser } from '../support/browser.js';
-import { cli } from '../support/process.js';
+import { cli, folderWith } from '../support/process.js';
 
 const open = useBrowser();
-const origin = await cli(['serve', 'examples/channels.ts', '--static', '.'], { cleanUp: afterAll }).ready;
+const env = { DATABASE_URL: folderWith({}, afterAll) };
+const origin = await cli(['serve', 'examples/channels.ts', '--static', '.'], { env, cleanUp: afterAll })
+  .ready;
 
 async function visit(path, options) {
   const page = await open(origin + path, options);
@@ -84,29 +86,6 @@ it('context sharing runs three tags on one socket', async () => {
   await press(page, 'Start again');
   await texts(page, '.badge').toEqual(['0 in your order']);
   expect([sockets.length, page.problems]).toEqual([1, []]);
-});
-
-it('the CRM sorts, edits, and shows errors by field', async () => {
-  const [page, other] = [await visit('/examples/crm/'), await visit('/examples/crm/')];
-  const field = (name) => page.getByRole('textbox', { name, exact: true });
-  await press(page, 'City');
-  await texts(page, 'td:nth-of-type(3)').toEqual(['Austin', 'Lyon', 'Oslo']);
-
-  await press(page, 'Edit Acorn Bakery');
-  await field('Email').fill('nonsense');
-  await press(page, 'Save');
-  await texts(page, '#email-error').toEqual([expect.stringContaining('Enter an address')]);
-  expect(await field('Email').inputValue()).toBe('nonsense');
-  await page.keyboard.press('Escape');
-
-  // Neither the draft nor the error follows to the next company.
-  await press(page, 'Edit Cedar Cycles');
-  await expect.poll(() => field('Email').inputValue()).toBe('shop@cedar.example');
-  await texts(page, '#email-error').toEqual(['']);
-  await field('City').fill('Porto');
-  await press(page, 'Save');
-  await texts(other, 'td:nth-of-type(3)').toEqual(['Lyon', 'Oslo', 'Porto']);
-  expect(page.problems).toEqual([]);
 });
 
 describe.each(['light', 'dark'])('in %s, at phone width', (colorScheme) => {

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { backOff } from '../../src/client/back-off.ts';
+import { backOff } from '../../src/protocol/back-off.ts';
 
 it.each([
   [0, 200],

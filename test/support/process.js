@@ -8,9 +8,9 @@ import { root } from '../../scripts/shell.js';
 export const CLI = join(root, 'dist/lib/server/cli/main.js');
 
 /** A folder with these files, removed when the test ends. */
-export function folderWith(files = {}) {
+export function folderWith(files = {}, cleanUp = onTestFinished) {
   const folder = mkdtempSync(join(tmpdir(), 'live-template-'));
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  cleanUp(() => rmSync(folder, { recursive: true, force: true }));
   for (const [name, content] of Object.entries(files)) {
     mkdirSync(dirname(join(folder, name)), { recursive: true });
     writeFileSync(join(folder, name), content);

@@ -4,6 +4,7 @@ import { classes } from './class.ts';
 import { html } from './html.ts';
 import { on, send } from './on.ts';
 import { open } from './open.ts';
+import { optimistic } from './optimistic.ts';
 import { ref } from './ref.ts';
 import { fromSprae, isSpraes } from './sprae.ts';
 import { style } from './style.ts';
@@ -14,7 +15,7 @@ import { checked, value } from './value.ts';
 type Compiler = (directive: Directive, siblings: Directive[]) => Binder<never>;
 
 const OURS = new Map<string, Compiler>(
-  Object.entries({ text, html, class: classes, style, value, checked, open, ref, '': spread }),
+  Object.entries({ text, html, class: classes, style, value, checked, open, optimistic, ref, '': spread }),
 );
 
 function compilerFor(directive: Directive): Compiler {

@@ -1,0 +1,56 @@
+import type { Table } from './feeds/feed.ts';
+import { sql } from './sql.ts';
+import type { Transaction } from './transactions.ts';
+
+export interface Column {
+  name: string;
+  dataTypeID: number;
+  /** The type's own name; for an array, its element's. */
+  type: string;
+  isArray: boolean;
+  notNull: boolean;
+  /** Of a `varchar(n)` or `char(n)`. */
+  maxLength: number | null;
+}
+
+export interface TableInfo extends Table {
+  schema: string;
+  table: string;
+  columns: Column[];
+  /** The primary key's columns. */
+  key: string[];
+}
+
+/** Looks up `people` or `crm.people`, as SQL would read that name. */
+export async function describeTable({ query }: Pick<Transaction, 'query'>, name: string): Promise<TableInfo> {
+  const [found] = await query<TableInfo>(sql`
+    select c.oid as id, format('%I.%I', n.nspname, c.relname) as name, n.nspname as schema, c.relname as table,
+      (select coalesce(json_agg(json_build_object('name', attname, 'dataTypeID', atttypid::int8, 'notNull', attnotnull,
+          'type', coalesce(e.typname, t.typname), 'isArray', e.oid is not null,
+          'maxLength', case when atttypid in (1042, 1043) and atttypmod > 0 then atttypmod - 4 end) order by attnum), '[]')
+        from pg_attribute join pg_type d on d.oid = atttypid
+          join pg_type t on t.oid = coalesce(nullif(d.typbasetype, 0), d.oid)
+          left join pg_type e on e.oid = t.typelem and t.typcategory = 'A'
+        where attrelid = c.oid and attnum > 0 and not attisdropped) as columns,
+      array(select attname from pg_constraint, unnest(conkey) with ordinality as k (number, position), pg_attribute
+        where conrelid = c.oid and contype = 'p' and attrelid = c.oid and attnum = number order by position) as key
+    from pg_class c join pg_namespace n on n.oid = c.relnamespace
+    where c.oid = to_regclass(${name}) and c.relkind in ('r', 'p')`);
+  if (found) return found;
+  throw new Error(
+    `There is no table ${name}. Create it first. A name with capitals needs quotes, as in '"People"'.`,
+  );
+}
+
+export function checkColumns(table: TableInfo, names: Iterable<string>): void {
+  const known = table.columns.map(({ name }) => name);
+  for (const name of names) {
+    if (!known.includes(name))
+      throw new Error(`${table.name} has no column "${name}". It has: ${known.join(', ')}.`);
+  }
+}
+
+export function checkKey(table: TableInfo): void {
+  if (!table.key.length)
+    throw new Error(`${table.name} has no primary key. Add one, so that its rows can be named.`);
+}

@@ -1,0 +1,116 @@
+import { codeOf, NO_PRIVILEGE } from '../drivers/driver.ts';
+import { TAKE_INSTALL_LOCK } from '../schema.ts';
+import type { Session, Sessions } from '../session.ts';
+import { raw, sql } from '../sql.ts';
+import type { ChangeFeed, Signals, Table } from './feed.ts';
+
+/** While we wait for a table's lock, the application's writes wait behind us. */
+export const SHORT_LOCK_WAIT = `set local lock_timeout = '200ms'`;
+
+/** Past this share of Postgres's queue, which only a stuck listener fills, a notification could fail a write. */
+export const QUEUE_HAS_ROOM = 'pg_catalog.pg_notification_queue_usage() < 0.5';
+
+const SIGNAL = `
+  create function live_template.signal() returns trigger language plpgsql as $$
+  begin
+    if ${QUEUE_HAS_ROOM} then
+      perform pg_catalog.pg_notify('live_template_table', pg_catalog.concat(tg_relid, ' ', pg_catalog.pg_current_xact_id()::xid));
+    end if;
+    return null;
+  end $$`;
+
+export interface Trigger {
+  /** Of both the function and the trigger. */
+  name: string;
+  definition: string;
+  /** The part of `create trigger` that follows its name. */
+  firing(table: string): string;
+}
+
+/** Once for each statement and with no row in it, so that no size of row or write can make it fail. */
+const SIGNAL_TRIGGER: Trigger = {
+  name: 'signal',
+  definition: SIGNAL,
+  firing: (table) => `after insert or update or delete or truncate on ${table} for each statement`,
+};
+
+export const hasTrigger = ({ name }: Pick<Trigger, 'name'>): string =>
+  `exists (select from pg_trigger where tgrelid = c.oid and tgname = 'live_template_${name}' and tgenabled <> 'D')`;
+
+/** Call it inside a transaction. */
+export async function installTrigger(session: Session, trigger: Trigger, table: Table): Promise<void> {
+  const { name, definition } = trigger;
+  await session.wire.script(
+    `set transaction isolation level read committed; ${TAKE_INSTALL_LOCK}; ${SHORT_LOCK_WAIT}`,
+  );
+  const [found] = await session.query<{
+    installed: boolean;
+    owned: boolean;
+    defined: boolean;
+    role: string;
+  }>(sql`
+    select ${raw(hasTrigger(trigger))} as installed, pg_has_role(relowner, 'usage') as owned, quote_ident(current_user) as role,
+      exists (select from pg_proc where pronamespace = 'live_template'::regnamespace and proname = ${name}) as defined
+    from pg_class c where oid = ${table.id}`);
+  if (!found || found.installed) return;
+  try {
+    if (!found.defined) await session.wire.script(definition);
+    await session.wire.script(
+      `create or replace trigger live_template_${name} ${trigger.firing(table.name)} execute function live_template.${name}()`,
+    );
+    // So that it also fires for a tool that turns triggers off with session_replication_role.
+    if (found.owned)
+      await session.wire.script(`alter table ${table.name} enable always trigger live_template_${name}`);
+  } catch (error) {
+    if (codeOf(error) !== NO_PRIVILEGE) throw error;
+    throw new Error(
+      `The role ${found.role} may not put a trigger on ${table.name}. As its owner, run: grant trigger on ${table.name} to ${found.role}`,
+      { cause: error },
+    );
+  }
+}
+
+/** Dropping a function takes its triggers with it. */
+export function removeTriggers(sessions: Sessions): Promise<void> {
+  return sessions.use((session) =>
+    session.transaction(async () => {
+      await session.wire.script(`${TAKE_INSTALL_LOCK}; drop function if exists live_template.signal cascade`);
+    }),
+  );
+}
+
+/** The default feed: triggers that notify. */
+export class TriggerFeed implements ChangeFeed {
+  readonly canWatch = sql`c.relkind in ('r', 'p')`;
+  readonly isWatched = raw(`(${hasTrigger(SIGNAL_TRIGGER)})`);
+
+  constructor(private readonly sessions: Sessions) {}
+
+  get reachable(): boolean {
+    return this.sessions.line.reachable;
+  }
+
+  start(signals: Signals): Promise<void> {
+    const { line } = this.sessions;
+    line.on('live_template_table', (payload) => {
+      const [table, txid] = payload.split(' ').map(Number);
+      if (table && txid) signals.changed(table, txid);
+    });
+    line.on('lost', () => signals.gap()).on('back', () => signals.gap());
+    return Promise.resolve();
+  }
+
+  watch(table: Table): Promise<void> {
+    return this.sessions.use((session) =>
+      session.transaction(() => installTrigger(session, SIGNAL_TRIGGER, table)),
+    );
+  }
+
+  flush(): Promise<void> {
+    return this.sessions.line.flush();
+  }
+
+  close(): Promise<void> {
+    return Promise.resolve();
+  }
+}

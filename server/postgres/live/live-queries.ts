@@ -1,0 +1,223 @@
+import { setTimeout as pause } from 'node:timers/promises';
+import { quote, withinTime } from '../../core/failure.ts';
+import type { Following } from '../../layers/source.ts';
+import { codeOf, LOCK_TIMEOUT, Unreachable } from '../drivers/driver.ts';
+import type { ChangeFeed, Signals } from '../feeds/feed.ts';
+import { PATIENCE_MS, type Sessions } from '../session.ts';
+import { LiveQuery, type Follower } from './live-query.ts';
+import { ReadPass, type Outcome, type Question } from './read-pass.ts';
+import { WatchedTables } from './watched-tables.ts';
+
+const POLL_MS = 1_000;
+/** How long an answer waits for a feed that is far behind. */
+const CATCH_UP_MS = 10_000;
+
+const FAILED = {
+  code: 'failed',
+  message: "A live query failed on the server. The server's log says why.",
+} as const;
+const UNAVAILABLE = {
+  code: 'unavailable',
+  message: 'The server cannot reach its database, so this may be out of date.',
+} as const;
+
+/** Runs each query once for all who follow it, and again whenever a table that it reads has changed. */
+export class LiveQueries implements Signals {
+  readonly #queries = new Map<string, LiveQuery>();
+  readonly #tables: WatchedTables;
+  readonly #stale = new Set<LiveQuery>();
+  /** Commits that no pass has covered yet. The log can report one just before it is visible. */
+  #signals: { table: number; txid: number }[] = [];
+  /** The pass under way: what it runs and for which transactions, and its end. */
+  #pass: { due: Map<LiveQuery, number[]>; waiters: (() => void)[] } | undefined;
+  #nextWaiters: (() => void)[] = [];
+  #looping: Promise<void> | undefined;
+  #poller: NodeJS.Timeout;
+  #closed = false;
+
+  constructor(
+    private readonly sessions: Sessions,
+    private readonly feed: ChangeFeed,
+    private readonly queryMs: number,
+  ) {
+    this.#tables = new WatchedTables(sessions, feed);
+    this.#poller = setTimeout(() => void this.#poll(), POLL_MS).unref();
+  }
+
+  follow(key: string, question: Question, follower: Follower): Following {
+    const query = this.#queries.get(key) ?? new LiveQuery(question);
+    if (!query.followers.size) this.#refresh([query]);
+    this.#queries.set(key, query);
+    query.followers.add(follower);
+    return {
+      reading: query,
+      catchUp: () => this.#catchUp(query),
+      stop: () => {
+        if (query.followers.delete(follower) && !query.followers.size) this.#queries.delete(key);
+      },
+    };
+  }
+
+  changed(table: number, txid: number): void {
+    if (!this.#queries.size) return;
+    this.#signals.push({ table, txid });
+    this.#refresh([]);
+  }
+
+  gap(): void {
+    this.#refresh(this.#queries.values());
+  }
+
+  async #catchUp(query: LiveQuery): Promise<void> {
+    const caughtUp = async (): Promise<void> => {
+      await this.feed.flush();
+      const isBlind = query.polled || query.learning || query.loading || !this.feed.reachable;
+      await new Promise<void>((resolve) => {
+        if (isBlind || this.#stale.has(query) || this.#signals.some(({ table }) => query.tables.has(table))) {
+          this.#nextWaiters.push(resolve);
+          this.#refresh(isBlind ? [query] : []);
+        } else if (this.#pass?.due.has(query)) this.#pass.waiters.push(resolve);
+        else resolve();
+      });
+    };
+    await (withinTime(CATCH_UP_MS, caughtUp()) as Promise<void>).catch(() => undefined);
+  }
+
+  #refresh(queries: Iterable<LiveQuery>): void {
+    for (const query of queries) this.#stale.add(query);
+    this.#looping ??= this.#loop();
+  }
+
+  async #loop(): Promise<void> {
+    // One transaction's signals arrive together, and are one pass.
+    await new Promise(setImmediate);
+    while (!this.#closed && (this.#stale.size || this.#signals.length || this.#nextWaiters.length)) {
+      const pass = (this.#pass = {
+        due: new Map<LiveQuery, number[]>(),
+        waiters: this.#nextWaiters.splice(0),
+      });
+      for (const query of this.#stale) pass.due.set(query, []);
+      this.#stale.clear();
+      await this.#run(pass.due).catch((error: unknown) => {
+        this.#signals = [];
+        for (const query of this.#queries.values()) this.#fail(query, error);
+      });
+      this.#pass = undefined;
+      for (const resolve of pass.waiters) resolve();
+      if (!pass.due.size && this.#signals.length) await pause(2);
+    }
+    this.#looping = undefined;
+  }
+
+  /** Takes the signals that `sees` accepts, and makes their tables' queries due. */
+  #takeSignals(due: Map<LiveQuery, number[]>, sees: (txid: number) => boolean): void {
+    const byTable = new Map<number, number[]>();
+    this.#signals = this.#signals.filter(({ table, txid }) => {
+      if (!sees(txid)) return true;
+      if (!byTable.get(table)?.push(txid)) byTable.set(table, [txid]);
+      return false;
+    });
+    for (const query of byTable.size ? this.#queries.values() : []) {
+      const txids = [...query.tables].flatMap((table) => byTable.get(table) ?? []);
+      if (txids.length) due.set(query, txids.concat(due.get(query) ?? []));
+    }
+  }
+
+  async #run(due: Map<LiveQuery, number[]>): Promise<void> {
+    const queries = [...this.#queries.values()];
+    const signalled = new Set(this.#signals.map(({ table }) => table));
+    if (!due.size && !queries.some(({ tables }) => [...tables].some((table) => signalled.has(table)))) {
+      this.#signals = [];
+      return;
+    }
+    await this.sessions.use(async (session) => {
+      try {
+        const pass = await ReadPass.begin(session, this.queryMs);
+        const { visibility } = pass;
+        const outcomes = new Map<LiveQuery, Outcome>();
+        const askDue = async (): Promise<void> => {
+          this.#takeSignals(due, (txid) => visibility.sees(txid));
+          for (const query of due.keys()) {
+            if (query.followers.size && !outcomes.has(query))
+              outcomes.set(query, await pass.ask(query.question));
+          }
+        };
+        await askDue();
+        // The pass may see commits whose signals are still on their way. Their queries must change with these.
+        const needsAll = (query: LiveQuery): boolean =>
+          !due.has(query) || [...query.followers].some(({ needsTxids }) => needsTxids);
+        if ([...due.keys()].some(({ loading }) => !loading) && queries.some(needsAll)) {
+          await this.feed.flush();
+          await askDue();
+        }
+        for (const [query, outcome] of outcomes) {
+          if (!this.#accept(query, outcome)) continue;
+          for (const follower of [...query.followers])
+            follower.onChange({ txids: due.get(query)!, visibility });
+        }
+        // In the same tick as the results, so that rows and a handler's state make one patch.
+        for (const resolve of this.#pass!.waiters.splice(0)) resolve();
+      } finally {
+        await session.rollBack();
+      }
+    }, this.queryMs + PATIENCE_MS);
+  }
+
+  /** Returns whether the query has a new result. */
+  #accept(query: LiveQuery, outcome: Outcome): boolean {
+    if ('error' in outcome) {
+      this.#fail(query, outcome.error);
+      return false;
+    }
+    const reach = this.#tables.reachOf(outcome.relations);
+    if (!reach) {
+      void this.#learn(query, outcome.relations);
+      return false;
+    }
+    // A signal for a table that it turns out to read may have been taken without it.
+    if (!query.loading && [...reach.tables].some((table) => !query.tables.has(table))) this.#stale.add(query);
+    Object.assign(query, reach, { logged: undefined });
+    return query.set(outcome.value);
+  }
+
+  async #learn(query: LiveQuery, relations: number[]): Promise<void> {
+    if (query.learning) return;
+    query.learning = true;
+    try {
+      await this.#tables.learn(relations);
+      this.#refresh([query]);
+    } catch (error) {
+      this.#fail(query, error);
+    }
+    query.learning = false;
+  }
+
+  #fail(query: LiveQuery, error: unknown): void {
+    query.polled = true;
+    if (codeOf(error) === LOCK_TIMEOUT || this.#closed) return;
+    const isOutage = error instanceof Unreachable;
+    if (!isOutage && query.logged !== String(error)) {
+      query.logged = String(error);
+      const text = query.question.statement.text.replace(/\s+/g, ' ').trim();
+      this.sessions.logger.error(`The live query ${quote(text)} failed: ${(error as Error).message}`);
+    }
+    if (isOutage ? query.set(query.value, UNAVAILABLE) : query.set(undefined, FAILED)) {
+      for (const follower of [...query.followers]) follower.onChange();
+    }
+  }
+
+  async #poll(): Promise<void> {
+    if (this.#queries.size) {
+      const isBlind = !this.feed.reachable || (await this.#tables.checkForChanges().catch(() => false));
+      this.#refresh([...this.#queries.values()].filter(({ polled }) => polled || isBlind));
+    }
+    if (!this.#closed) this.#poller.refresh();
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    clearTimeout(this.#poller);
+    await this.#looping;
+    for (const resolve of this.#nextWaiters) resolve();
+  }
+}

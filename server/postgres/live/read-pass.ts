@@ -1,0 +1,68 @@
+import type { Json } from '../../../src/protocol/json.ts';
+import { Unreachable, type Result } from '../drivers/driver.ts';
+import type { Session } from '../session.ts';
+import type { Sql } from '../sql.ts';
+
+/** Which transactions a pass can see, as `pg_current_snapshot` gives them. */
+export class Visibility {
+  readonly xmin: string;
+  readonly xmax: string;
+  readonly running: string[];
+
+  constructor(text: string) {
+    const [xmin, xmax, running] = text.split(':') as [string, string, string];
+    [this.xmin, this.xmax, this.running] = [xmin, xmax, running ? running.split(',') : []];
+  }
+
+  /** Ids wrap around at 32 bits, so their difference decides. */
+  sees(txid: number): boolean {
+    return ((txid - Number(this.xmax)) | 0) < 0 && !this.running.some((id) => Number(id) >>> 0 === txid);
+  }
+}
+
+export interface Question {
+  statement: Sql;
+  toValue(result: Result, session: Session): Promise<Json> | Json;
+}
+
+export type Outcome = { value: Json; relations: number[] } | { error: unknown };
+
+/**
+ * Postgres locks all that a statement reads, also through views, functions and policies, so its locks say
+ * what to watch. Ids below 16384 are the catalog's.
+ */
+const LOCKED = `select relation from pg_locks where locktype = 'relation' and pid = pg_backend_pid() and relation >= 16384`;
+
+/** One read-only transaction, in which all queries see the same moment. */
+export class ReadPass {
+  private constructor(
+    private readonly session: Session,
+    readonly visibility: Visibility,
+  ) {}
+
+  /** A table that is locked must not hold up the queries on other tables. */
+  static async begin(session: Session, queryMs: number): Promise<ReadPass> {
+    const results = await session.wire.script(`
+      begin isolation level repeatable read read only;
+      set local statement_timeout = ${queryMs}; set local lock_timeout = '200ms';
+      savepoint clean; select pg_current_snapshot()`);
+    return new ReadPass(session, new Visibility(results.at(-1)!.rows[0]![0]!));
+  }
+
+  async ask(question: Question): Promise<Outcome> {
+    const { session } = this;
+    try {
+      const { text, values } = question.statement;
+      const result = await session.wire.run(text, values);
+      const [locks] = await session.wire.script(`${LOCKED}; rollback to clean`);
+      return {
+        value: await question.toValue(result, session),
+        relations: locks!.rows.map(([id]) => Number(id)),
+      };
+    } catch (error) {
+      if (error instanceof Unreachable) throw error;
+      await session.wire.script('rollback to clean');
+      return { error };
+    }
+  }
+}

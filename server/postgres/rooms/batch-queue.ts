@@ -1,0 +1,36 @@
+/** A batch holds the room's lock, which other servers may be waiting for. */
+const LONGEST_BATCH_MS = 50;
+
+/** Runs jobs one at a time. Those that were waiting together end in one `finish`, and settle only after it. */
+export class BatchQueue {
+  readonly #jobs: (() => Promise<() => void>)[] = [];
+  #draining = false;
+
+  constructor(private readonly hooks: { before(): void; finish(): Promise<void> }) {}
+
+  add<T>(job: () => T | Promise<T>): Promise<T> {
+    return new Promise((resolve) => {
+      this.#jobs.push(async () => {
+        const result = (async () => job())();
+        await result.catch(() => undefined);
+        return () => resolve(result);
+      });
+      if (!this.#draining) void this.#drain();
+    });
+  }
+
+  async #drain(): Promise<void> {
+    this.#draining = true;
+    while (this.#jobs.length) {
+      await new Promise(setImmediate);
+      this.hooks.before();
+      const settlers = [await this.#jobs.shift()!()];
+      // Counted from here, since the first job may have waited long for the lock.
+      const end = performance.now() + LONGEST_BATCH_MS;
+      while (this.#jobs.length && performance.now() < end) settlers.push(await this.#jobs.shift()!());
+      await this.hooks.finish();
+      for (const settle of settlers) settle();
+    }
+    this.#draining = false;
+  }
+}

@@ -1,0 +1,28 @@
+import type { Layer } from '../../core/parts.ts';
+import type { Session } from '../session.ts';
+import type { Head, News, Progress } from './storage.ts';
+
+/** The turns that share one transaction. They have changed the room's memory, and nobody has seen that yet. */
+export class Batch {
+  session: Session | undefined;
+  head: Head | undefined;
+  /** Why it cannot commit. */
+  failure: Error | undefined;
+  /** Another server may have run one of its events, so a failure does not mean that none counted. */
+  mayRepeat = false;
+  readonly news: News[] = [];
+  readonly senders = new Map<string, { progress: Progress; keepMs: number }>();
+  readonly layers = new Set<Layer>();
+  readonly undo: (() => void)[] = [];
+  readonly whenOver: ((lost?: Error) => unknown)[] = [];
+
+  /** Runs our own statements. If they fail, the batch does. */
+  async guard<T>(work: () => Promise<T>): Promise<T> {
+    if (this.failure) throw this.failure;
+    try {
+      return await work();
+    } catch (error) {
+      throw (this.failure ??= error as Error);
+    }
+  }
+}

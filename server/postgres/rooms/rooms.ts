@@ -1,0 +1,66 @@
+import type { Hub } from '../../core/hub.ts';
+import type { Route } from '../../core/topics.ts';
+import type { Sessions } from '../session.ts';
+import { sql } from '../sql.ts';
+import type { Transactions } from '../transactions.ts';
+import { PersistedRoom } from './persisted-room.ts';
+
+const POLL_MS = 2_000;
+const SWEEP_MS = 600_000;
+
+/** This server's open persisted rooms. Notifications keep them current, and a poll makes up for a missed one. */
+export class Rooms {
+  readonly #open = new Map<string, Set<PersistedRoom>>();
+  readonly #poller = setTimeout(() => void this.#poll(), POLL_MS).unref();
+  #sweptAt = 0;
+  #closed = false;
+
+  constructor(
+    readonly sessions: Sessions,
+    readonly transactions: Transactions,
+  ) {
+    sessions.line.on('live_template_room', (payload) => {
+      const space = payload.indexOf(' ');
+      const version = Number(payload.slice(0, space));
+      for (const room of this.#open.get(payload.slice(space + 1)) ?? [])
+        if (version > room.version) room.hear(version);
+    });
+  }
+
+  open(hub: Hub, topic: string, route: Route): PersistedRoom {
+    const room = new PersistedRoom(hub, topic, route, this);
+    const { key } = room.storage;
+    this.#open.set(key, (this.#open.get(key) ?? new Set()).add(room));
+    return room;
+  }
+
+  onClose(room: PersistedRoom): void {
+    const copies = this.#open.get(room.storage.key);
+    if (copies?.delete(room) && !copies.size) this.#open.delete(room.storage.key);
+  }
+
+  async #compare(): Promise<void> {
+    const heads = await this.sessions.query<{ topic: string; version: number }>(
+      sql`select topic, version from live_template.rooms where topic = any (${[...this.#open.keys()]})`,
+    );
+    for (const { topic, version } of heads)
+      for (const room of this.#open.get(topic) ?? []) room.hear(version);
+    if (Date.now() < this.#sweptAt + SWEEP_MS) return;
+    this.#sweptAt = Date.now();
+    await this.sessions.query(sql`
+      delete from live_template.room_senders where (topic, sender) in (
+        select topic, sender from live_template.room_senders where expires_at < now() for update skip locked
+      )`);
+  }
+
+  async #poll(): Promise<void> {
+    // The line reports an outage.
+    if (this.#open.size) await this.#compare().catch(() => undefined);
+    if (!this.#closed) this.#poller.refresh();
+  }
+
+  close(): void {
+    this.#closed = true;
+    clearTimeout(this.#poller);
+  }
+}

@@ -1,0 +1,88 @@
+import type { FieldErrors } from '../../../src/protocol/wire.ts';
+import type { Unchecked } from '../../channel.ts';
+import type { TableInfo } from '../catalog.ts';
+import { joined, quoteName, raw, sql, type Sql } from '../sql.ts';
+import type { Transaction } from '../transactions.ts';
+import type { Operation } from './formats.ts';
+
+const named = (column: string): Sql => raw(quoteName(column));
+
+function parameter(table: TableInfo, column: string, value: unknown): unknown {
+  const { type = '', isArray } = table.columns.find(({ name }) => name === column) ?? {};
+  return /^jsonb?$/.test(type) && !isArray && value !== null ? sql.json(value) : value;
+}
+
+const assignments = (table: TableInfo, values: Unchecked, columns: string[]): Sql[] =>
+  columns.map((column) => sql`${named(column)} = ${parameter(table, column, values[column])}`);
+
+const whereKey = (table: TableInfo, row: Unchecked): Sql =>
+  joined(assignments(table, row, table.key), ' and ');
+
+export const selectRow = (table: TableInfo, key: Unchecked): Sql =>
+  sql`select * from ${raw(table.name)} where ${whereKey(table, key)} for update`;
+
+/** The values are its first parameters, in their order, which is how an error finds its field. */
+export function writeRow(table: TableInfo, { type, values }: Operation, row: Unchecked): Sql {
+  const name = raw(table.name);
+  const columns = Object.keys(values);
+  if (type === 'delete') return sql`delete from ${name} where ${whereKey(table, row)} returning *`;
+  if (type === 'update') {
+    if (!columns.length) return selectRow(table, row);
+    return sql`update ${name} set ${joined(assignments(table, values, columns))} where ${whereKey(table, row)} returning *`;
+  }
+  if (!columns.length) return sql`insert into ${name} default values returning *`;
+  const parameters = columns.map((column) => parameter(table, column, values[column]));
+  return sql`insert into ${name} (${joined(columns.map(named))}) values (${joined(parameters)}) returning *`;
+}
+
+/** Postgres would not say which column it is. */
+export const tooLong = ({ columns }: TableInfo, values: Unchecked): FieldErrors =>
+  Object.fromEntries(
+    columns
+      .filter(
+        ({ name, maxLength }) =>
+          maxLength && typeof values[name] === 'string' && [...values[name].trimEnd()].length > maxLength,
+      )
+      .map(({ name }) => [name, 'is too long']),
+  );
+
+/** Postgres's own messages show names and other people's values, so clients get these. */
+const MESSAGES: [code: RegExp, message: string][] = [
+  [/^23502/, 'is required'],
+  [/^23505|^23P01/, 'is taken'],
+  [/^23503|^23001/, 'does not fit a related row'],
+  [/^22001/, 'is too long'],
+  [/^2[23]|^428C9/, 'is not valid'],
+];
+
+interface PostgresError {
+  code?: string;
+  column?: string;
+  constraint?: string;
+  where?: string;
+}
+
+/** What a client may know of an error that its values caused. Nothing for any other error. */
+export async function explain(
+  { query }: Pick<Transaction, 'query'>,
+  error: unknown,
+  table: TableInfo | undefined,
+  parameters: string[],
+): Promise<{ message: string; fields: FieldErrors } | undefined> {
+  const { code = '', column, constraint, where = '' } = error as PostgresError;
+  const [, message] = MESSAGES.find(([pattern]) => pattern.test(code)) ?? [];
+  if (!message) return undefined;
+  let columns = [column ?? parameters[Number(/\$(\d+)/.exec(where)?.[1]) - 1] ?? []].flat();
+  if (constraint && table) {
+    const rows = await query<{ attname: string }>(sql`
+      select attname from pg_attribute where attrelid = ${table.id} and attnum in (
+        select unnest(conkey) from pg_constraint where conrelid = attrelid and conname = ${constraint}
+        union select unnest(indkey) from pg_index join pg_class i on i.oid = indexrelid where indrelid = attrelid and i.relname = ${constraint}
+      )`);
+    columns = [...columns, ...rows.map(({ attname }) => attname)];
+  }
+  return {
+    message: `A value ${message}.`,
+    fields: Object.fromEntries(columns.map((name) => [name, message])),
+  };
+}

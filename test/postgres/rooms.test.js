@@ -1,0 +1,230 @@
+import { sql } from 'live-template-kit/postgres';
+import { channel } from 'live-template-kit/server';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { KINDS, open, useDatabase, usePostgres } from '../support/database.js';
+import { portOf, startProxy } from '../support/proxy.js';
+import { deferred, join, rawClient, start, when } from '../support/wire.js';
+
+const postgres = usePostgres();
+
+const counter = (db, more = {}) => ({
+  'room:*': channel({
+    persist: db,
+    shared: () => ({ count: 0 }),
+    ...more,
+    events: {
+      add: (_, { shared, reply }) => reply(++shared.count),
+      set: (values, { shared }) => Object.assign(shared, values),
+      no: (_, { reject }) => reject('No'),
+      ...more.events,
+    },
+  }),
+});
+
+async function visit(db, more, topic = 'room:a') {
+  const server = await start(counter(db, more));
+  return { ...server, live: await join(server.url, topic) };
+}
+
+const heard = (live, type) => {
+  const details = [];
+  live.addEventListener(type, ({ detail }) => details.push(detail));
+  return details;
+};
+
+describe.each(KINDS)('a persisted room on %s', (kind) => {
+  const database = useDatabase(kind, postgres);
+
+  it('opens whole on the next server, with any text, and gains the keys that are new in shared()', async () => {
+    const { db } = await database();
+    const topic = 'room:\0\ud800"';
+    const events = { tidy: (_, { shared }) => (delete shared.banner, (shared.at = new Date(0))) };
+    const first = await visit(db, { shared: () => ({ count: 0, banner: 'x' }), events }, topic);
+    const odd = { z: '\0\ud800😀', a: [1e21, null, { 'a/b~': -1.5 }] };
+    for (const [name, payload] of [['add'], ['set', odd], ['tidy']])
+      await first.live.pushEvent(name, payload);
+    await first.server.close();
+    const { live } = await visit(db, { shared: () => ({ count: 7, banner: 'x', theme: 'dark' }) }, topic);
+    expect(live.state).toEqual({ count: 1, theme: 'dark', at: '1970-01-01T00:00:00.000Z', ...odd });
+  });
+
+  it('writes what changed, and folds a long log', async () => {
+    const { db } = await database();
+    const rows = Array.from({ length: 3000 }, (_, id) => ({ id, label: `row ${id}` }));
+    const more = {
+      shared: () => ({ rows }),
+      events: { label: ({ id, label }, { shared }) => (shared.rows[id].label = label) },
+    };
+    const { live, server } = await visit(db, more);
+    const log = async () =>
+      (await db.query(sql`select count(*), max(length(patch)) from live_template.room_patches`))[0];
+    await live.pushEvent('label', { id: 5, label: 'new' });
+    expect((await log()).max).toBeLessThan(200);
+    for (let id = 0; id < 60; id++) await live.pushEvent('label', { id, label: 'x'.repeat(10_000) });
+    expect((await log()).count).toBeLessThan(60);
+    const last = live.state;
+    await server.close();
+    expect((await visit(db, more)).live.state).toEqual(last);
+  });
+
+  it('shares a commit among waiting events', async () => {
+    const { db } = await database();
+    const { live } = await visit(db);
+    const replies = await Promise.all(Array.from({ length: 200 }, () => live.pushEvent('add')));
+    expect(replies).toEqual(replies.map((_, index) => index + 1));
+    expect((await db.query(sql`select count(*) from live_template.room_patches`))[0].count).toBeLessThan(50);
+  });
+
+  it('commits a handler’s own writes with its state, or neither', async () => {
+    const { db } = await database('create table votes (n int primary key)');
+    const { live } = await visit(db, {
+      state: async () => ({ before: (await db.query(sql`select count(*) from votes`))[0].count }),
+      queries: () => ({ votes: db.live(sql`select n from votes order by n`) }),
+      events: {
+        async vote({ n, fail }, { shared, reject }) {
+          await db.query(sql`insert into votes values (${n})`).catch(() => (shared.repeated = n));
+          shared.count++;
+          if (fail) reject('No');
+        },
+      },
+    });
+    await Promise.allSettled(
+      [{ n: 1 }, { n: 2, fail: true }, { n: 1 }, { n: 3 }].map((vote) => live.pushEvent('vote', vote)),
+    );
+    expect(live.state).toEqual({ before: 0, count: 3, repeated: 1, votes: [{ n: 1 }, { n: 3 }] });
+  });
+
+  it('shows, emits and answers nothing of a commit that fails', async () => {
+    const { db } = await database('create table t (n int unique deferrable initially deferred)');
+    const { live, server } = await visit(db, {
+      state: () => ({ mine: 0 }),
+      events: {
+        async doomed(_, { shared, state, emit, room }) {
+          await db.query(sql`insert into t values (1), (1)`);
+          shared.count = state.mine = 99;
+          emit('said');
+          room.emit('said');
+        },
+      },
+    });
+    const [states, said] = [heard(live, 'livestate-change'), heard(live, 'said')];
+    await expect(live.pushEvent('doomed')).rejects.toMatchObject({ code: 'failed' });
+    const doomed = async ({ shared }) => (shared.count++, db.query(sql`insert into t values (1), (1)`));
+    await expect(server.update('room:a', doomed)).rejects.toMatchObject({ code: '23505' });
+    await live.pushEvent('add');
+    expect([states.map(({ state }) => state), said]).toEqual([[{ count: 1, mine: 0 }], []]);
+  });
+
+  it('gives a stock client a patch for each event', async () => {
+    const client = await rawClient((await start(counter((await database()).db))).url);
+    await client.join('room:a');
+    for (const ref of '234') client.send('1', ref, 'room:a', 'lvs_evt:add', {});
+    const patches = [
+      await client.next('state:patch'),
+      await client.next('state:patch'),
+      await client.next('state:patch'),
+    ];
+    expect(patches.flatMap((frame) => frame[4].patch).at(-1)).toEqual({
+      op: 'replace',
+      path: '/count',
+      value: 3,
+    });
+  });
+});
+
+describe('a persisted room on two servers', () => {
+  async function twoServers(more) {
+    const url = await postgres.newDatabase();
+    const [a, b] = [await open(url), await open(url)];
+    return [
+      { ...a, ...(await visit(a.db, more)) },
+      { ...b, ...(await visit(b.db, more)) },
+    ];
+  }
+
+  it('is one room, with its events in one order and its emits on both', async () => {
+    const servers = await twoServers({ events: { shout: (_, { room }) => room.emit('shout', { n: 1 }) } });
+    const shouts = servers.map(({ live }) => heard(live, 'shout'));
+    const send = async ({ live }, replies = []) => {
+      while (replies.length < 100) replies.push(await live.pushEvent('add'));
+      return replies;
+    };
+    expect(new Set((await Promise.all(servers.map((server) => send(server)))).flat()).size).toBe(200);
+    await servers[0].live.pushEvent('shout');
+    await expect
+      .poll(() => [servers.map(({ live }) => live.state.count), shouts])
+      .toEqual([
+        [200, 200],
+        [[{ n: 1 }], [{ n: 1 }]],
+      ]);
+  });
+
+  it('catches up by itself with a commit that it was not told of, also when the log is gone', async () => {
+    const [{ live, write }] = await twoServers();
+    await write(
+      `update live_template.rooms set version = version + 5, snapshot_version = version + 5, snapshot = '{"shared":{"count":7},"timers":{},"keys":["count"]}'`,
+    );
+    await when(live, ({ state }) => state.count === 7);
+    expect(await live.pushEvent('add')).toBe(8);
+  });
+
+  it('fires a timer once for all servers, and one for each visitor on every server', async () => {
+    let ticks = 0;
+    const servers = await twoServers({
+      state: () => ({ rung: 0 }),
+      events: { start: (_, { room }) => room.every(20, 'tick') },
+      messages: {
+        tick(_, { shared, room }) {
+          ticks++;
+          if (++shared.count === 10) (room.cancel('tick'), room.after(20, 'ring'));
+        },
+        ring: (_, { state }) => state.rung++,
+      },
+    });
+    await servers[0].live.pushEvent('start');
+    for (const { live } of servers) await when(live, ({ state }) => state.rung);
+    for (const { live } of servers) await live.pushEvent('set');
+    expect([ticks, ...servers.map(({ live }) => live.state)]).toEqual([
+      10,
+      { count: 10, rung: 1 },
+      { count: 10, rung: 1 },
+    ]);
+  });
+
+  it('does not apply an event twice after a failover, and gives its first answer', async () => {
+    const [a, b] = await twoServers();
+    const proxy = await startProxy(portOf(a.url));
+    onTestFinished(() => proxy.close());
+    const live = await join(proxy.url, 'room:a');
+    proxy.swallow('down');
+    const answers = Promise.allSettled(['add', 'no', 'add'].map((name) => live.pushEvent(name)));
+    await when(b.live, ({ state }) => state.count === 2);
+    proxy.ports = [portOf(b.url)];
+    proxy.cut();
+    expect((await answers).map(({ value, reason }) => value ?? reason.message)).toEqual([1, 'No', 2]);
+
+    // Back on the first server, whose own memory of this visitor is now old.
+    proxy.swallow('down');
+    const answer = live.pushEvent('add');
+    await when(a.live, ({ state }) => state.count === 3);
+    proxy.ports = [portOf(a.url)];
+    proxy.cut();
+    expect([await answer, await live.pushEvent('add')]).toEqual([3, 4]);
+  });
+
+  it('fails events clearly while Postgres is down, and serves again by itself', async () => {
+    const [entered, stopped] = [deferred(), deferred()];
+    const [{ live }, other] = await twoServers({
+      events: { slow: (_, { shared }) => ((shared.count = 99), entered.resolve(), stopped.promise) },
+    });
+    const slow = live.pushEvent('slow');
+    await entered.promise;
+    await postgres.stop();
+    stopped.resolve();
+    const failures = await Promise.allSettled([slow, live.pushEvent('add')]);
+    await postgres.start();
+    expect(failures.map(({ reason }) => reason.code)).toEqual(['unavailable', 'unavailable']);
+    expect(await live.pushEvent('add')).toBe(1);
+    await when(other.live, ({ state }) => state.count === 1);
+  });
+});

@@ -1,0 +1,61 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { connect, sql } from 'live-template-kit/postgres';
+import { afterAll, beforeAll, onTestFinished } from 'vitest';
+import { psql, startPostgres } from './postgres-server.js';
+
+export const KINDS = ['pg', 'pglite'];
+
+/** A statement from a test's own text. */
+export const text = (statement) => sql(Object.assign([statement], { raw: [statement] }));
+
+export function recorder() {
+  const log = [];
+  return {
+    log,
+    logger: { warn: (line) => log.push(line), error: (line, cause = '') => log.push(`${line} ${cause}`) },
+  };
+}
+
+/** One Postgres for a file. The object is filled before the first test. */
+export function usePostgres(settings) {
+  const postgres = {};
+  beforeAll(async () => void Object.assign(postgres, await startPostgres(settings)));
+  afterAll(() => postgres.remove?.());
+  return postgres;
+}
+
+/** Connects until the test ends. `write` goes through another connection, as from psql. */
+export async function open(url, options) {
+  const { log, logger } = recorder();
+  const db = await connect(url, { logger, ...options });
+  onTestFinished(() => db.close());
+  return { db, url, log, write: (statement, values) => psql(url, statement, values) };
+}
+
+/** Returns the function that gives a test an empty database of this kind, with `setup` run in it. */
+export function useDatabase(kind, postgres) {
+  if (kind !== 'pglite') {
+    return async (setup = '', options) => {
+      const url = await postgres.newDatabase();
+      await psql(url, setup);
+      return open(url, options);
+    };
+  }
+  // PGlite takes seconds to start, so the tests share one.
+  const { log, logger } = recorder();
+  let folder, db;
+  beforeAll(
+    async () =>
+      void (db = await connect((folder = mkdtempSync(join(tmpdir(), 'live-template-'))), { logger })),
+  );
+  afterAll(async () => (await db.close(), rmSync(folder, { recursive: true })));
+  return async (setup = '') => {
+    await db.query(
+      text(`drop schema public cascade; create schema public; delete from live_template.rooms; ${setup}`),
+    );
+    log.length = 0;
+    return { db, log, write: (statement) => db.query(text(statement)) };
+  };
+}
