@@ -1,11 +1,30 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { basename } from 'node:path';
 import { brotliCompressSync, gzipSync } from 'node:zlib';
 import { build } from 'esbuild';
 import { minify } from 'terser';
 
-const ENTRIES = { 'live-template': 'src/index.ts', 'live-template.csp': 'src/csp.ts' };
+const FEATURES = ['navigate', 'uploads', 'inspector'];
 
-/** sprae registers all its parts on import. A bundle's copy is private, so those we never call stay out. */
+const ENTRIES = {
+  'live-template': 'src/index.ts',
+  'live-template.csp': 'src/csp.ts',
+  ...Object.fromEntries(FEATURES.map((name) => [`live-template.${name}`, `src/features/${name}.ts`])),
+};
+
+/** Each feature is one file beside the bundles, and serves both. */
+const featuresApart = {
+  name: 'features-apart',
+  setup({ onResolve }) {
+    onResolve({ filter: /features\/\w+\.ts$/ }, ({ path, kind }) =>
+      kind === 'dynamic-import'
+        ? { path: `./live-template.${basename(path, '.ts')}.js`, external: true }
+        : undefined,
+    );
+  },
+};
+
+/** A bundle's copy of a dependency is private, so the parts that we never call stay out. */
 const UNUSED = [
   [
     /sprae.directive.(_|class|each|else|event|html|if|ref|scope|spread|style|text|value)\.js$/,
@@ -13,6 +32,13 @@ const UNUSED = [
   ],
   [/sprae.store\.js$/, 'export const _signals = Symbol(), _change = null; export default null'],
   [/sprae.signal\.js$/, 'export {}'],
+  // The element has no shadow root, and so no styles of its own.
+  [
+    /reactive-element.css-tag\.js$/,
+    'export const getCompatibleStyle = 0, adoptStyles = 0, CSSResult = 0, css = 0, supportsAdoptingStyleSheets = 0, unsafeCSS = 0',
+  ],
+  // LiveState has no binary frames.
+  [/phoenix.serializer\.js$/, readFileSync(new URL('json-serializer.js', import.meta.url), 'utf8')],
 ];
 
 const leaveOutUnused = {
@@ -50,7 +76,9 @@ export async function buildBundles() {
     format: 'esm',
     target: 'es2022',
     legalComments: 'none',
-    plugins: [leaveOutUnused],
+    plugins: [featuresApart, leaveOutUnused],
+    // Its sources, which unlike its build are separate modules.
+    alias: { phoenix: './node_modules/phoenix/assets/js/phoenix/index.js' },
     metafile: true,
     write: false,
   });

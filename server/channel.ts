@@ -100,6 +100,21 @@ type Listed<Fields> = [Fields] extends [never] ? undefined : ({ id: string | num
 
 type Handler<Payload, HandlerContext> = (payload: Payload, context: HandlerContext) => unknown;
 type Output<Schema> = Schema extends StandardSchemaV1 ? StandardSchemaV1.InferOutput<Schema> : Unchecked;
+type Input<Schema> = Schema extends StandardSchemaV1 ? StandardSchemaV1.InferInput<Schema> : Unchecked;
+
+type Seen<Shared, State, Queries, Fields> = Omit<Shared, keyof State> &
+  State &
+  Partial<Results<Queries>> &
+  ([Fields] extends [never] ? unknown : { presence: Listed<Fields> });
+
+/** A value after JSON has carried it. */
+type Sent<T> = 0 extends 1 & T
+  ? T
+  : T extends { toJSON(): infer Json }
+    ? Json
+    : T extends object
+      ? { [Key in keyof T]: Sent<T[Key]> }
+      : T;
 
 export interface Channel<
   Shared = Unchecked,
@@ -152,6 +167,11 @@ export interface Channel<
   leave?(context: NoInfer<Context<Shared, State, Locals>>): unknown;
   /** The room stops; `shared` is its last state. */
   close?(context: NoInfer<RoomContext<Shared>>): unknown;
+  /** Never set. It tells the bindings and the test client what a visitor sees and may send. */
+  readonly '~types'?: NoInfer<{
+    state: Sent<[View] extends [never] ? Seen<Shared, State, Queries, Fields> : View>;
+    events: { [Name in keyof Schemas]: Input<Schemas[Name]> };
+  }>;
 }
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any

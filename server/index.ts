@@ -1,3 +1,10 @@
-export { channel, type Channel, type Channels, type Context, type RoomContext } from './channel.ts';
+export {
+  channel,
+  type Channel,
+  type Channels,
+  type Context,
+  type Place,
+  type RoomContext,
+} from './channel.ts';
 export type { Limits, Logger } from './core/settings.ts';
 export { createServer, type LiveServer, type ServerOptions } from './http/create-server.ts';

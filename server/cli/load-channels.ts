@@ -30,7 +30,7 @@ const jiti = createJiti(import.meta.url, {
 const RELATIVE_IMPORT = /\b(?:from|import|require)\s*\(?\s*['"`](\.{1,2}\/[^'"`]+)['"`]/g;
 
 /** Node loads plain JavaScript itself and keeps no list of it, so the imports are read from the text. */
-function collectSources(file: string, sources = new Set<string>()): Set<string> {
+export function collectSources(file: string, sources = new Set<string>()): Set<string> {
   if (sources.has(file)) return sources;
   sources.add(file);
   for (const [, specifier] of readFileSync(file, 'utf8').matchAll(RELATIVE_IMPORT)) {
@@ -39,6 +39,10 @@ function collectSources(file: string, sources = new Set<string>()): Set<string> 
       collectSources(realpathSync.native(found.startsWith('file:') ? fileURLToPath(found) : found), sources);
   }
   return sources;
+}
+
+export function forgetModules(sources: Set<string>): void {
+  for (const source of sources) delete jiti.cache[source];
 }
 
 /** The error's message, and where in the user's files it arose. */

@@ -10,7 +10,8 @@ const USAGE = `Usage:
     --static DIR               Serve this folder. Default: only the index.html beside FILE
     --origin URL               Let pages on this origin connect. May be repeated
     --redis URL                Share broadcasts and presence with other servers
-    --metrics                  Serve Prometheus metrics at /live_state/metrics`;
+    --metrics                  Serve Prometheus metrics at /live_state/metrics
+    --watch                    Reload the channels when their files change`;
 
 const [command, ...args] = process.argv.slice(2);
 try {

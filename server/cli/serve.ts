@@ -5,6 +5,7 @@ import { dependencies } from '../dependencies.ts';
 import { createServer, type LiveServer } from '../http/create-server.ts';
 import { redis } from '../redis/index.ts';
 import { loadChannels } from './load-channels.ts';
+import { prepareToWatch, watchChannels } from './watch.ts';
 
 const DATABASE_GRACE_MS = 5_000;
 
@@ -55,11 +56,13 @@ export async function serve(args: string[]): Promise<void> {
       origin: { type: 'string', multiple: true, default: [] },
       redis: { type: 'string' },
       metrics: { type: 'boolean' },
+      watch: { type: 'boolean' },
     },
   });
   if (positionals.length !== 1)
     throw new Error('serve takes one channels file: live-template serve channels.ts');
   const port = parsePort(values.port);
+  if (values.watch) prepareToWatch();
   const { channels, options, sources } = await loadChannels(positionals[0]!);
 
   const home = dirname([...sources][0]!);
@@ -82,5 +85,6 @@ export async function serve(args: string[]): Promise<void> {
 
   const url = await listen(server, port, values.host);
   stopOnSignals(server);
+  if (values.watch) watchChannels(positionals[0]!, sources, (file) => server.reload(file.channels));
   console.log(`live-template is ready at ${url}/`);
 }

@@ -6,7 +6,7 @@ import { quote, Refusal, reject } from './failure.ts';
 import type { AnyContext } from './turn.ts';
 
 type Handle = (payload: unknown, context: AnyContext) => unknown;
-type EventDefinition = Handle | { schema: StandardSchemaV1; handle: Handle };
+type EventDefinition = Handle | { schema?: StandardSchemaV1; handle: Handle };
 
 function rejectIssues(issues: readonly StandardSchemaV1.Issue[]): never {
   const errors: FieldErrors = {};
@@ -31,6 +31,7 @@ export function handleEvent(
     throw new Refusal('unknown-event', `There is no event ${quote(name)}. Add it to the channel's events.`);
   }
   if (typeof event === 'function') return event.call(channel.events, payload, context);
+  if (!event.schema) return event.handle(payload, context);
   return Promise.resolve(event.schema['~standard'].validate(payload)).then((result) =>
     result.issues ? rejectIssues(result.issues) : event.handle(result.value, context),
   );

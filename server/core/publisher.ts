@@ -1,3 +1,5 @@
+// The global one may be a test runner's fake.
+import { setImmediate } from 'node:timers';
 import { escapeKey } from '../../src/protocol/json-patch.ts';
 import { isObject, type Json, type JsonObject } from '../../src/protocol/json.ts';
 import { diff, forEachChange } from './diff.ts';

@@ -2,6 +2,10 @@
 export class Queue {
   #tail: Promise<unknown> | undefined;
 
+  get busy(): boolean {
+    return !!this.#tail;
+  }
+
   add<T>(job: () => T | Promise<T>): Promise<T> {
     const result = (this.#tail ?? Promise.resolve()).then(job);
     const release = (): void => {

@@ -24,7 +24,7 @@ export class Room {
   channel: AnyChannel;
   readonly match: Record<string, string>;
   readonly visitors = new Set<Visitor>();
-  queue: Pick<Queue, 'add'> = new Queue();
+  queue: Pick<Queue, 'add' | 'busy'> = new Queue();
   inbox: Inbox;
   shared = NOTHING;
   readonly #unsubscribe: () => void;

@@ -10,6 +10,7 @@ export const DEFAULT_LIMITS = {
   waitingVisitors: 10_000,
   pollSessions: 10_000,
   bufferedBytes: 4_194_304,
+  uploadBytes: 1_000_000_000,
   handlerMs: 10_000,
   roomIdleMs: 600_000,
   resumeMs: 120_000,
@@ -36,7 +37,7 @@ export function resolveLimits(given: Partial<Limits> = {}): Limits {
     if (typeof value !== 'number' || !(value >= 0)) {
       throw new Error(`limits.${name} must be a number, 0 or more. Use Infinity for no limit.`);
     }
-    limits[name] = Math.min(value, LONGEST_TIMER_MS);
+    limits[name] = name === 'uploadBytes' ? value : Math.min(value, LONGEST_TIMER_MS);
   }
   return limits;
 }

@@ -8,10 +8,13 @@ import {
 import type { AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { OFFER } from '../../src/protocol/wire.ts';
-import type { RoomContext, Unchecked } from '../channel.ts';
+import type { Channels, RoomContext, Unchecked } from '../channel.ts';
 import { warnOfSplitRooms, type Cluster } from '../cluster.ts';
 import type { HubOptions } from '../core/hub.ts';
 import { createHub } from '../create-hub.ts';
+import { prerender, type PageRequest, type RenderedPage } from '../prerender/index.ts';
+import { reloadChannels } from '../reload.ts';
+import { serveUpload } from '../uploads/route.ts';
 import { isBundle, serveBundle } from './bundles.ts';
 import { serveHealth } from './health.ts';
 import { LongPolling } from './long-poll.ts';
@@ -42,6 +45,10 @@ export interface LiveServer {
   update(topic: string, change: (context: RoomContext<Unchecked>) => unknown): Promise<void>;
   /** Runs `messages[message]` wherever `topic` is joined or subscribed to. */
   broadcast(topic: string, message: string, payload?: unknown): void;
+  /** Fills a page's `<live-template prerender>` elements with this request's first state. It never fails. */
+  prerender(html: string, request: PageRequest): Promise<RenderedPage>;
+  /** @internal For `serve --watch`. */
+  reload(channels: Channels): Promise<void>;
   /** Finishes running handlers, sends clients on, and runs the hooks. An attached server stays open. */
   close(): Promise<void>;
 }
@@ -67,7 +74,7 @@ export function createServer(options: ServerOptions): LiveServer {
   if (cluster && !cluster.relay)
     throw new TypeError('Await it: createServer({ cluster: await redis(url) }).');
   const meter = options.metrics ? new Metrics() : undefined;
-  const hub = createHub(options, { meter, relay: cluster?.relay }, cluster?.presence);
+  const { hub, uploads } = createHub(options, { meter, relay: cluster?.relay }, cluster?.presence);
   cluster?.onBroadcast((...broadcast) => hub.bus.deliver(...broadcast));
   if (cluster) warnOfSplitRooms(options.channels, (message) => hub.logger.warn(message));
   const base = (options.path ?? '/live_state').replace(/\/$/, '');
@@ -77,7 +84,10 @@ export function createServer(options: ServerOptions): LiveServer {
   });
   const pages =
     options.static &&
-    new StaticFiles(typeof options.static === 'string' ? { root: options.static } : options.static);
+    new StaticFiles(
+      typeof options.static === 'string' ? { root: options.static } : options.static,
+      (html, request) => prerender(hub, html, request),
+    );
   const longPolling = new LongPolling(hub);
   const webSockets = new WebSockets(hub);
   const detachers: (() => unknown)[] = [];
@@ -89,12 +99,18 @@ export function createServer(options: ServerOptions): LiveServer {
       if (!isAllowed(request)) return longPolling.refuse(response);
       if (request.headers.origin) response.setHeader('access-control-allow-origin', request.headers.origin);
       longPolling.handle(request, response, url.searchParams.get('token'), url.searchParams.has(OFFER));
+    } else if (url?.pathname.startsWith(`${base}/upload/`)) {
+      void serveUpload(uploads, hub.logger, url.pathname.slice(`${base}/upload/`.length), request, response);
     } else if (!url || (request.method !== 'GET' && request.method !== 'HEAD')) next();
     else if (url.pathname === `${base}/health`) serveHealth(hub, response);
     else if (meter && url.pathname === `${base}/metrics`) meter.serve(hub, response);
     else if (isBundle(url.pathname)) serveBundle(request, response, next);
-    else if (pages) pages.serve(request, response, url, next);
-    else next();
+    else if (pages) {
+      pages.serve(request, response, url, next).catch((error: unknown) => {
+        hub.logger.error('Serving a file failed:', error);
+        response.destroy();
+      });
+    } else next();
   }
 
   function attach(server: Server): LiveServer {
@@ -137,7 +153,7 @@ export function createServer(options: ServerOptions): LiveServer {
   async function close(): Promise<void> {
     await hub.stop();
     webSockets.close();
-    await Promise.all([cluster?.close(), ...detachers.map((detach) => detach())]);
+    await Promise.all([uploads.close(), cluster?.close(), ...detachers.map((detach) => detach())]);
   }
 
   const live: LiveServer = {
@@ -145,6 +161,8 @@ export function createServer(options: ServerOptions): LiveServer {
     attach,
     update: (topic, change) => hub.update(topic, change),
     broadcast: (topic, message, payload) => hub.broadcast(topic, message, payload),
+    prerender: (html, request) => prerender(hub, html, request),
+    reload: (channels) => reloadChannels(hub, channels),
     close: () => (closed ??= close()),
   };
   return live;

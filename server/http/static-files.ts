@@ -1,7 +1,9 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { join, relative, sep } from 'node:path';
 import sirv from 'sirv';
+import { hasElementWith, type PageRequest, type RenderedPage } from '../prerender/index.ts';
 
 export interface StaticOptions {
   root: string;
@@ -11,6 +13,8 @@ export interface StaticOptions {
 
 /** Server code and databases, by name. Browsers cannot run TypeScript, so it can only be server code. */
 const PRIVATE_FILE = /^channels\.[cm]?js$|\.([cm]?ts|sqlite3?|db|pem|key)$/i;
+
+const DEEPEST_APP = 16;
 
 function decode(path: string): string | undefined {
   try {
@@ -25,7 +29,10 @@ export class StaticFiles {
   readonly #root: string;
   readonly #send: ReturnType<typeof sirv>;
 
-  constructor(private readonly options: StaticOptions) {
+  constructor(
+    private readonly options: StaticOptions,
+    private readonly prerender: (html: string, request: PageRequest) => Promise<RenderedPage>,
+  ) {
     if (!statSync(options.root, { throwIfNoEntry: false })?.isDirectory()) {
       throw new Error(`There is no folder ${options.root} to serve. Check --static (or the static option).`);
     }
@@ -59,16 +66,35 @@ export class StaticFiles {
     return undefined;
   }
 
-  serve(request: IncomingMessage, response: ServerResponse, url: URL, next: () => void): void {
-    const file = this.find(url.pathname);
-    if (file) {
-      // sirv gets only the path that was judged, and only a range that it can handle.
-      request.url = `/${encodeURI(relative(this.#root, file).replaceAll(sep, '/'))}`;
-      const [, first, last] = /^bytes=(\d{1,15})-(\d{0,15})$/.exec(request.headers.range ?? '') ?? [];
-      if (!first || (last && Number(last) < Number(first))) delete request.headers.range;
-      this.#send(request, response, next);
-    } else if (this.find(`${url.pathname}/`)) {
-      response.writeHead(301, { location: `./${url.pathname.split('/').at(-1)}/${url.search}` }).end();
-    } else next();
+  /** The nearest index.html above a path, unless the request is for a missing script, image or the like. */
+  #appAbove(path: string, { accept = '' }: IncomingMessage['headers']): string | undefined {
+    const names = path.split('/').slice(0, DEEPEST_APP);
+    if (path.split('/').at(-1)!.includes('.') && !accept.includes('text/html')) return undefined;
+    while (names.pop() !== undefined && names.length) {
+      const file = this.find(`${names.join('/')}/`);
+      if (file) return file;
+    }
+    return undefined;
+  }
+
+  async serve(request: IncomingMessage, response: ServerResponse, url: URL, next: () => void): Promise<void> {
+    const found = this.find(url.pathname);
+    if (!found && this.find(`${url.pathname}/`)) {
+      return void response
+        .writeHead(301, { location: `./${url.pathname.split('/').at(-1)}/${url.search}` })
+        .end();
+    }
+    const file = found ?? this.#appAbove(url.pathname, request.headers);
+    const html = file?.endsWith('.html') ? await readFile(file, 'utf8').catch(() => '') : '';
+    if (!file || (!found && !hasElementWith('navigate', html))) return next();
+    if (hasElementWith('prerender', html)) {
+      const page = await this.prerender(html, request);
+      return void response.writeHead(page.status, page.headers).end(page.html);
+    }
+    // sirv gets only the path that was judged, and only a range that it can handle.
+    request.url = `/${encodeURI(relative(this.#root, file).replaceAll(sep, '/'))}`;
+    const [, first, last] = /^bytes=(\d{1,15})-(\d{0,15})$/.exec(request.headers.range ?? '') ?? [];
+    if (!first || (last && Number(last) < Number(first))) delete request.headers.range;
+    this.#send(request, response, next);
   }
 }

@@ -1,5 +1,6 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import type { Logger } from '../core/settings.ts';
+import { openOrReuse } from '../dependencies.ts';
 import { Database } from './database.ts';
 import { codeOf, Unreachable, type Driver } from './drivers/driver.ts';
 import { EmbeddedDriver } from './drivers/embedded.ts';
@@ -95,11 +96,15 @@ async function checkVersion(sessions: Sessions): Promise<void> {
 /** Opens a database: a Postgres server for a URL, and embedded PGlite for the path of a folder. */
 export async function connect(target: string, given: ConnectOptions = {}): Promise<Database> {
   const options = checkOptions(target, given);
+  return openOrReuse(`postgres ${target}`, () => open(target, options));
+}
+
+async function open(target: string, options: typeof DEFAULTS): Promise<Database> {
   const driver = await (isUrl(target) ? openServer(target, options) : EmbeddedDriver.open(target));
   const sessions = new Sessions(driver, options.logger);
   const feed = new TriggerFeed(sessions);
   const live = new LiveQueries(sessions, feed, options.queryMs);
-  const database = new Database(sessions, feed, live, () => undefined);
+  const database = new Database(sessions, feed, live);
   try {
     await checkVersion(sessions);
     await migrate(sessions);

@@ -28,7 +28,7 @@ export class Database implements Transaction, RoomStore {
   #closed: Promise<void> | undefined;
 
   /** @internal */
-  constructor(sessions: Sessions, feed: ChangeFeed, live: LiveQueries, onClose: () => void) {
+  constructor(sessions: Sessions, feed: ChangeFeed, live: LiveQueries) {
     this.#sessions = sessions;
     this.#feed = feed;
     this.#live = live;
@@ -42,7 +42,7 @@ export class Database implements Transaction, RoomStore {
       close: () => this.close(),
     };
     dependencies.add(health);
-    this.#onClose = () => (dependencies.delete(health), onClose());
+    this.#onClose = () => dependencies.delete(health);
   }
 
   readonly query: Transaction['query'] = (statement) => this.#transactions.query(statement);

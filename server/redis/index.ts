@@ -1,8 +1,9 @@
 import type { Json } from '../../src/protocol/json.ts';
 import type { Cluster } from '../cluster.ts';
 import type { Logger } from '../core/settings.ts';
+import { openOrReuse } from '../dependencies.ts';
 import { importPeer } from '../peer.ts';
-import { RedisLink } from './link.ts';
+import { RedisLink, type LinkSettings } from './link.ts';
 import { RedisPresence } from './presence.ts';
 
 export interface RedisOptions {
@@ -20,6 +21,10 @@ export async function redis(url: string, options: RedisOptions = {}): Promise<Cl
     throw new TypeError('Give Redis as a URL such as redis://localhost:6379.');
   if (!Number.isInteger(leaseMs) || leaseMs < 100)
     throw new TypeError('leaseMs must be a whole number, 100 or more.');
+  return openOrReuse(`redis ${url}`, () => open({ url, prefix, leaseMs, logger }));
+}
+
+async function open({ url, prefix, leaseMs, logger }: LinkSettings): Promise<Cluster> {
   const { createClient } = await importPeer('redis', 'Redis', () => import('redis'));
   // Redis's numbered databases share their subscriptions.
   const database = Number(new URL(url).pathname.slice(1));

@@ -18,3 +18,6 @@ export class LiveError extends Error {
     return this.message;
   }
 }
+
+export const missingFile = (cause: unknown): LiveError =>
+  new LiveError('config', `${String(cause)}. Serve all of dist/live-template.*.js from one folder.`);

@@ -11,7 +11,7 @@ import {
   type Failure,
 } from '../protocol/wire.ts';
 import { LiveError } from './live-error.ts';
-import { Membership } from './membership.ts';
+import { Membership, type Member } from './membership.ts';
 import { checkOptions, type LiveStateOptions } from './options.ts';
 import { Outbox } from './outbox.ts';
 
@@ -62,9 +62,11 @@ export class LiveState<State = JsonObject> extends EventTarget {
   /** @internal They hear every event, whatever its name, before any listener does. */
   readonly observers = new Set<(type: string, detail: unknown) => void>();
   readonly #options: LiveStateOptions;
-  readonly #url: URL;
+  /** @internal The socket's URL. */
+  readonly endpoint: URL;
   readonly #outbox = new Outbox();
-  #membership: Membership | undefined;
+  /** @internal Between `connect` and `disconnect`. */
+  membership: Membership | undefined;
   /** While set, events fail with it at once. */
   #refusal: LiveError | undefined;
   #version = 0;
@@ -75,7 +77,7 @@ export class LiveState<State = JsonObject> extends EventTarget {
   /** Throws a `LiveError` if an option cannot work. */
   constructor(options: LiveStateOptions) {
     super();
-    this.#url = checkOptions(options);
+    this.endpoint = checkOptions(options);
     this.#options = options;
   }
 
@@ -85,9 +87,9 @@ export class LiveState<State = JsonObject> extends EventTarget {
   }
 
   connect(): void {
-    if (this.#membership) return;
+    if (this.membership) return;
     this.#refusal = undefined;
-    this.#membership = new Membership(this.#url, this.#options, {
+    this.membership = this.join({
       joined: (resumed) => {
         this.#refusal = undefined;
         if (!resumed) this.#outbox.abandon();
@@ -105,10 +107,15 @@ export class LiveState<State = JsonObject> extends EventTarget {
     this.#setStatus('connecting');
   }
 
+  /** @internal The test client joins without a socket. */
+  protected join(member: Member): Membership {
+    return new Membership(this.endpoint, this.#options, member);
+  }
+
   /** Leaves the channel. Events that have no answer yet fail. */
   disconnect(): void {
-    this.#membership?.leave();
-    this.#membership = undefined;
+    this.membership?.leave();
+    this.membership = undefined;
     this.#interrupt();
     this.#setStatus('offline');
     this.#outbox.abandon((this.#refusal = new LiveError('disconnected', 'Not sent: disconnected.')));
@@ -141,7 +148,7 @@ export class LiveState<State = JsonObject> extends EventTarget {
   }
 
   #flush(): void {
-    const membership = this.#membership;
+    const membership = this.membership;
     if (this.status !== 'live' || !membership) return;
     const frameBytes = membership.agreement?.frameBytes ?? Infinity;
     this.#outbox.flush(this.#options.topic, frameBytes, (...frame) => membership.send(...frame));
@@ -165,7 +172,7 @@ export class LiveState<State = JsonObject> extends EventTarget {
     } else if (event === TROUBLE) this.#setStatus(this.status, message.code && toError(message));
     else if (event !== ERROR) this.#dispatch(event, message);
     else if (this.status === 'live') this.#dispatch('livestate-error', toError(message));
-    else this.#membership!.retry(toError(message));
+    else this.membership!.retry(toError(message));
   }
 
   #replace({ state, version }: Message): void {
@@ -173,7 +180,7 @@ export class LiveState<State = JsonObject> extends EventTarget {
     if (!first && !this.#refreshTimer) this.#impliedAnswers++;
     clearTimeout(this.#refreshTimer);
     this.#refreshTimer = undefined;
-    this.#membership!.tries = 0;
+    this.membership!.tries = 0;
     this.state = state as State;
     if (first) {
       this.#setStatus('live');
@@ -198,14 +205,14 @@ export class LiveState<State = JsonObject> extends EventTarget {
       this.#dispatch('livestate-patch', { patch, version });
       this.#changed(version);
     } else {
-      this.#membership!.send(REFRESH);
-      this.#refreshTimer = setTimeout(() => this.#membership!.retry(), REFRESH_TIMEOUT_MS);
+      this.membership!.send(REFRESH);
+      this.#refreshTimer = setTimeout(() => this.membership!.retry(), REFRESH_TIMEOUT_MS);
     }
   }
 
   #changed(version: number): void {
     // Picked first: an event that a listener pushes now is not answered by this state.
-    const count = this.#membership?.agreement ? 0 : this.#impliedAnswers;
+    const count = this.membership?.agreement ? 0 : this.#impliedAnswers;
     const answered = count ? [...this.#outbox.entries].filter(({ sent }) => sent).slice(0, count) : [];
     this.#impliedAnswers = 0;
     this.#version = version;

@@ -1,5 +1,5 @@
 import type { Channel } from 'phoenix';
-import { CLOSE, EXTRAS, LEAVE, REJOIN, UNAUTHORIZED, UNMATCHED_TOPIC } from '../protocol/wire.ts';
+import { CLOSE, EXTRAS, LEAVE, REJOIN, UNAUTHORIZED, UNMATCHED_TOPIC, URL_PARAM } from '../protocol/wire.ts';
 import type { Agreement, ErrorCode, Farewell, JoinExtras } from '../protocol/wire.ts';
 import { backOff } from '../protocol/back-off.ts';
 import { LiveError } from './live-error.ts';
@@ -28,18 +28,18 @@ export class Membership {
   agreement: Agreement | undefined;
   /** Failed joins since the last state. */
   tries = 0;
-  readonly #options: LiveStateOptions;
+  readonly options: LiveStateOptions;
   readonly #member: Member;
-  readonly #shared: SharedSocket;
+  readonly shared: SharedSocket;
   readonly #listeners: string[];
   #channel: OpenChannel | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #attempt = 0;
 
   constructor(url: URL, options: LiveStateOptions, member: Member) {
-    this.#options = options;
+    this.options = options;
     this.#member = member;
-    const { socket, topics } = (this.#shared = socketFor(url, options.topic, !!options.longpoll));
+    const { socket, topics } = (this.shared = socketFor(url, options.topic, !!options.longpoll));
     topics.set(options.topic, () => this.send(LEAVE));
     const unreachable = `Cannot reach ${url.host}. Check url, and that the server runs and allows this origin.`;
     this.#listeners = [
@@ -51,8 +51,8 @@ export class Membership {
   }
 
   async #join(): Promise<void> {
-    const { socket } = this.#shared;
-    const { topic, params = {} } = this.#options;
+    const { socket } = this.shared;
+    const { topic, params = {}, navigates } = this.options;
     if (this.#channel || !socket.isConnected()) return;
     clearTimeout(this.#timer);
     const attempt = ++this.#attempt;
@@ -60,7 +60,8 @@ export class Membership {
     try {
       const extras: JoinExtras | undefined = this.agreement && { resume: this.agreement.session };
       const given = checkParams(await (typeof params === 'function' ? params() : params));
-      payload = JSON.parse(JSON.stringify({ ...given, [EXTRAS]: extras })) as object;
+      const url = navigates ? location.pathname + location.search : undefined;
+      payload = JSON.parse(JSON.stringify({ [URL_PARAM]: url, ...given, [EXTRAS]: extras })) as object;
     } catch (error) {
       if (attempt === this.#attempt) this.retry(new LiveError('config', `params failed: ${String(error)}`));
       return;
@@ -88,9 +89,9 @@ export class Membership {
   }
 
   send(event: string, payload: unknown = {}, ref?: string): void {
-    const { socket } = this.#shared;
+    const { socket } = this.shared;
     if (!this.#channel || !socket.isConnected()) return;
-    const { topic } = this.#options;
+    const { topic } = this.options;
     socket.push({ topic, event, payload, ref: ref ?? socket.makeRef(), join_ref: this.#channel.joinRef() });
   }
 
@@ -117,12 +118,12 @@ export class Membership {
   leave(): void {
     this.send(LEAVE);
     this.#drop();
-    this.#shared.socket.off(this.#listeners);
-    this.#shared.release(this.#options.topic);
+    this.shared.socket.off(this.#listeners);
+    this.shared.release(this.options.topic);
   }
 }
 
-function refusal(
+export function refusal(
   topic: string,
   { reason = UNAUTHORIZED, code }: { reason?: string; code?: ErrorCode } = {},
 ): LiveError {

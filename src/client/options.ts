@@ -11,6 +11,8 @@ export interface LiveStateOptions {
   params?: Params | (() => Params | Promise<Params>);
   /** Falls back to long polling where WebSockets are blocked. */
   longpoll?: boolean;
+  /** @internal Each join says where the page is. */
+  navigates?: boolean;
 }
 
 export function checkParams(params: unknown): Params {

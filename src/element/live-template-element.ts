@@ -1,16 +1,16 @@
 import { ContextConsumer, createContext } from '@lit/context';
 import { ReactiveElement, type PropertyDeclarations, type PropertyValues } from '@lit/reactive-element';
-import type { LiveError } from '../client/live-error.ts';
+import { missingFile, type LiveError } from '../client/live-error.ts';
 import type { LiveState, Status } from '../client/live-state.ts';
 import type { LiveStateOptions } from '../client/options.ts';
+import { leaseLiveState, type Lease } from '../client/shared-states.ts';
 import type { JsonObject } from '../protocol/json.ts';
 import { writeAttribute } from '../template/directives/attribute.ts';
 import { View } from '../template/view.ts';
 import { listenForRequests, Provider, type LiveContext } from './provider.ts';
-import { leaseLiveState, type Lease } from './shared-states.ts';
 
 /** Text that is not JSON is kept, to be reported when the element connects. */
-function parseParams(text: string | null): unknown {
+function parseJson(text: string | null): unknown {
   try {
     return text?.trim() ? JSON.parse(text) : undefined;
   } catch {
@@ -23,6 +23,7 @@ function parseParams(text: string | null): unknown {
  *
  * @tag live-template
  * @attr {string} custom-events - Custom event names for `:send…`, separated by commas. Needed for names with capitals.
+ * @attr {boolean} prerender - The server that serves the page fills in the first state.
  * @attr {'connecting' | 'live' | 'offline' | 'error'} status - Set by the element.
  * @fires {CustomEvent} livestate-connect - The first state of a join is on screen.
  * @fires {CustomEvent} livestate-change - A new state is on screen.
@@ -35,10 +36,12 @@ export class LiveTemplateElement extends ReactiveElement {
     url: {},
     topic: {},
     params: {
-      converter: parseParams,
+      converter: parseJson,
       hasChanged: (a, b) => (typeof a === 'function' ? a !== b : JSON.stringify(a) !== JSON.stringify(b)),
     },
     longpoll: { type: Boolean },
+    navigate: { reflect: true },
+    debug: { type: Boolean },
     provideContext: { attribute: 'provide-context' },
     consumeContext: { attribute: 'consume-context' },
   };
@@ -51,6 +54,10 @@ export class LiveTemplateElement extends ReactiveElement {
   declare params: LiveStateOptions['params'];
   /** Falls back to long polling where WebSockets are blocked. */
   declare longpoll: boolean | undefined;
+  /** Sends links, Back and Forward to the channel's `navigate` hook. With a value, only paths that begin with it. */
+  declare navigate: string | undefined;
+  /** Shows the inspector. */
+  declare debug: boolean | undefined;
   /** Offers this element's connection to others under this name. */
   declare provideContext: string | undefined;
   /** Uses the connection that another element offers under this name. */
@@ -62,8 +69,9 @@ export class LiveTemplateElement extends ReactiveElement {
   #consumer: ContextConsumer<LiveContext, this> | undefined;
   #view: View | undefined;
   #mistake: LiveError | undefined;
-  /** Kept on screen while the same topic is joined with new params. */
+  /** Shown until the join's own: a prerendered state, or that from before the params changed. */
   #lastState: JsonObject | undefined;
+  #features: AbortController | undefined;
   #active = false;
 
   /** The connection. */
@@ -91,8 +99,11 @@ export class LiveTemplateElement extends ReactiveElement {
     // At once, so that a child that asks for the context only once gets it.
     this.performUpdate();
     this.#active = true;
+    this.#lastState = parseJson(this.getAttribute('first-state')) as JsonObject | undefined;
+    this.removeAttribute('first-state');
     this.#connect();
     this.#provide();
+    this.#loadFeatures();
     queueMicrotask(this.#startView);
   }
 
@@ -104,6 +115,7 @@ export class LiveTemplateElement extends ReactiveElement {
       this.#active = false;
       this.#disconnect();
       this.#provide();
+      this.#loadFeatures();
       this.#view?.stop();
     });
   }
@@ -111,7 +123,7 @@ export class LiveTemplateElement extends ReactiveElement {
   protected override updated(changed: PropertyValues<this>): void {
     if (!this.#active) return;
     const isElsewhere = changed.has('url') || changed.has('topic') || changed.has('consumeContext');
-    if (isElsewhere || changed.has('params') || changed.has('longpoll')) {
+    if (isElsewhere || changed.has('params') || changed.has('longpoll') || changed.has('navigate')) {
       const state = this.state ?? this.#lastState;
       this.#disconnect();
       if (isElsewhere && state) this.#view?.clear();
@@ -119,6 +131,19 @@ export class LiveTemplateElement extends ReactiveElement {
       this.#connect();
     }
     if (changed.has('provideContext')) this.#provide();
+    if (changed.has('navigate') || changed.has('debug')) this.#loadFeatures();
+  }
+
+  #loadFeatures(): void {
+    this.#features?.abort();
+    const { signal } = (this.#features = new AbortController());
+    const start = (feature: Promise<{ default(element: HTMLElement, signal: AbortSignal): void }>): unknown =>
+      feature.then(
+        (module) => signal.aborted || module.default(this, signal),
+        (error) => this.#report(missingFile(error)),
+      );
+    if (this.#active && this.navigate != null) start(import('../features/navigate.ts'));
+    if (this.#active && this.debug) start(import('../features/inspector.ts'));
   }
 
   /** The children are complete only when the page has been parsed, or when a script has added them. */
@@ -147,7 +172,13 @@ export class LiveTemplateElement extends ReactiveElement {
       });
     } else {
       try {
-        this.#lease = leaseLiveState({ url: url!, topic: topic!, params, longpoll: !!longpoll });
+        this.#lease = leaseLiveState({
+          url: url!,
+          topic: topic!,
+          params,
+          longpoll,
+          navigates: this.navigate != null,
+        });
         this.#use(this.#lease.liveState);
       } catch (error) {
         const mistake = (this.#mistake = error as LiveError);
@@ -213,7 +244,7 @@ export class LiveTemplateElement extends ReactiveElement {
   }
 
   #report(error: LiveError): void {
-    console.error(`live-template: ${error.message} [${error.code}]`, this);
+    if (error.code !== 'cancelled') console.error(`live-template: ${error.message} [${error.code}]`, this);
     this.#dispatch('livestate-error', error);
   }
 

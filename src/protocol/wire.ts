@@ -61,6 +61,7 @@ export type ErrorCode =
   | 'busy'
   | 'unavailable'
   | 'bad-payload'
+  | 'cancelled'
   | 'outbox-full'
   | 'outcome-unknown'
   | 'disconnected'
@@ -77,3 +78,26 @@ export interface Failure {
 }
 
 export type Answer = { status: 'ok'; response: { reply?: unknown } } | { status: 'error'; response: Failure };
+
+/** The join parameter that tells a channel where an element with `navigate` is, and the event that moves it. */
+export const URL_PARAM = '$url';
+export const NAVIGATE = '$navigate';
+
+/** What a channel with a `navigate` hook keeps under `$page`. */
+export interface Page {
+  /** The path and the query. */
+  url: string;
+  path: string;
+  title?: string;
+  notFound?: boolean;
+  /** The server's last move. A new `id` tells it from the one before. `away` is a URL on another site. */
+  move?: { id: string; replace: boolean; away?: string };
+}
+
+/** The event that asks for a ticket to upload with, and the key under which a payload hands it in. */
+export const UPLOAD = '$upload';
+
+export interface UploadRequest {
+  event: string;
+  files: { field: string; inList: boolean; name: string; type: string; size: number }[];
+}

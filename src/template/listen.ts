@@ -1,5 +1,6 @@
 import { batch } from '../state/watcher.ts';
 import { report, withModifiers } from './expression.ts';
+import { submitting } from './forms/payload.ts';
 import type { Context, Directive, Origin } from './types.ts';
 
 /** The DOM event whose listener is running. A debounced event has lost its `currentTarget` by then. */
@@ -25,6 +26,7 @@ export function listen(
   handle: (origin: Origin) => unknown,
 ): void {
   const { modifiers } = directive;
+  if (type === 'submit') submitting.add(element);
   const holdsEdits =
     /^(input|change)$/.test(type) && modifiers.some((name) => /^(debounce|throttle|delay|raf)/.test(name));
   const released = holdsEdits ? new WeakSet<Event>() : undefined;

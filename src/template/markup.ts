@@ -1,5 +1,6 @@
 import { Block, type Blueprint } from './block.ts';
 import { compileBlueprint, compileChildren, directiveNames, isTemplate } from './compile.ts';
+import { keepDrafts } from './forms/prerendered.ts';
 import type { Context } from './types.ts';
 
 /** What the page wrote inside an element: a template, and perhaps a fallback to show until there is state. */
@@ -33,6 +34,7 @@ export class Markup {
     if (this.#blueprint) {
       const block = new Block(this.#blueprint, element, { ...context, running }, context.scope);
       running.push(block);
+      if (element.hasAttribute('prerender')) keepDrafts(element);
       element.replaceChildren('');
       block.place(element.firstChild!);
     } else {

@@ -17,7 +17,7 @@ export function disarm(content: DocumentFragment): void {
   for (const element of content.querySelectorAll('*')) {
     // A field named after one of these methods would hide it on its form, and so throw: nothing is shown.
     for (const name of element.getAttributeNames()) {
-      if (/^(:|on|srcdoc)/.test(name) || isUnsafe(element, name, element.getAttribute(name)))
+      if (/^(:|on|srcdoc)/i.test(name) || isUnsafe(element, name, element.getAttribute(name)))
         element.removeAttribute(name);
     }
   }

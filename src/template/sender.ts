@@ -1,5 +1,6 @@
-import { LiveError } from '../client/live-error.ts';
+import { LiveError, missingFile } from '../client/live-error.ts';
 import type { LiveState } from '../client/live-state.ts';
+import type { Progress } from '../features/uploads.ts';
 import { recordEdits } from '../state/optimistic.ts';
 import { batch } from '../state/watcher.ts';
 import { writeAttribute } from './directives/attribute.ts';
@@ -24,6 +25,9 @@ export class Sender {
   /** The last event that failed, until the same event is accepted or its element is out of sight. */
   failure: { error: LiveError; name: string; element?: Element } | undefined;
 
+  /** By field. */
+  uploads: Record<string, Progress> = {};
+
   constructor(
     readonly onAnswer: () => void,
     readonly onUnsent: (error: LiveError) => void,
@@ -41,9 +45,11 @@ export class Sender {
     if (form) releaseEdits(form);
 
     let payload: unknown;
+    let submit: ReturnType<typeof admitSubmit>;
     try {
       if (!liveState) throw new Error('There is no connection.');
       payload = given ?? (origin && payloadOf(origin));
+      submit = form && admitSubmit(form, payload, origin!.event);
     } catch (cause) {
       const error = new LiveError('bad-payload', `"${name}" was not sent. ${(cause as Error).message}`);
       this.failure = { error, name, element };
@@ -51,7 +57,6 @@ export class Sender {
       return undefined;
     }
 
-    const submit = form && admitSubmit(form, payload, origin!.event);
     if (form && !submit) return undefined;
     const settleFields = origin && carry(fieldsSent(origin), !!form, origin.modifiers.includes('reset'));
     const change = optimisticChanges.get(element!);
@@ -77,8 +82,32 @@ export class Sender {
       });
 
     addBusy(element, 1);
-    const answer = liveState.pushEvent(name, payload);
+    const hasFiles =
+      form &&
+      Object.values(payload!)
+        .flat()
+        .some((value) => value instanceof File);
+    const answer = hasFiles
+      ? this.#upload(liveState, name, payload, origin!)
+      : liveState.pushEvent(name, payload);
     answer.then(() => settle(), settle);
     return answer;
+  }
+
+  async #upload(liveState: LiveState, name: string, payload: unknown, origin: Origin): Promise<unknown> {
+    const report = (error: LiveError): LiveError => (this.onUnsent(error), error);
+    const feature = await import('../features/uploads.ts').catch((error) =>
+      Promise.reject(report(missingFile(error))),
+    );
+    return feature.default(name, payload as Record<string, unknown>, {
+      liveState,
+      origin,
+      fail: (code, message) => report(new LiveError(code, message)),
+      show: (field, progress) => {
+        this.uploads = { ...this.uploads, [field]: progress! };
+        if (!progress) delete this.uploads[field];
+        this.onAnswer();
+      },
+    });
   }
 }

@@ -71,6 +71,7 @@ export class View implements Host {
         status,
         error: source.error ?? failure,
         errors: failure?.errors ?? NO_ERRORS,
+        uploads: this.#sender.uploads,
         pending: liveState?.pending ?? 0,
       });
       this.#readiness.update({ ready: !!state });

@@ -94,6 +94,8 @@ describe.each(['light', 'dark'])('in %s, at phone width', (colorScheme) => {
     '/examples/counter/': () => {},
     '/examples/chat/': (page) => enterChat(page, 'Three'),
     '/examples/context/': (page) => press(page, 'Add Espresso'),
+    '/examples/shop/': (page) => page.getByRole('link', { name: 'Copper kettle' }).click(),
+    '/examples/uploads/': (page) => press(page, 'Send'),
     '/examples/crm/': async (page) => (await press(page, 'New'), await page.waitForSelector('dialog[open]')),
   };
   it.each(Object.keys(prepare))('%s is clean under axe, fits, and needs no other host', async (path) => {

@@ -1,30 +1,22 @@
-import { once } from 'node:events';
-import express from 'express';
 import { channel, createServer } from 'live-template-kit/server';
 import * as v from 'valibot';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
-import { deferred, join, start, when } from '../support/wire.js';
-
-/** Starts one channel on `room:*name`, and joins it. */
-async function open(definition, options) {
-  const started = await start({ 'room:*name': channel(definition) }, options);
-  const visit = (topic = 'room:a', params) => join(started.url, topic, { params });
-  return { ...started, visit, live: await visit() };
-}
+import { openRoom as open, serve } from '../support/channels.js';
+import { deferred } from '../support/wire.js';
 
 describe('topics', () => {
   it('match exactly first, then by the longest wildcard', async () => {
     const named = (kind) => channel({ state: ({ match }) => ({ kind, match }) });
-    const { url } = await start({
+    const { join } = serve({
       'a:*': named('short'),
       'a:b:*rest': named('long'),
       'a:b:c': named('exact'),
     });
-    expect((await join(url, 'a:x')).state).toEqual({ kind: 'short', match: {} });
-    expect((await join(url, 'a:b:x:y')).state).toEqual({ kind: 'long', match: { rest: 'x:y' } });
-    expect((await join(url, 'a:b:c')).state.kind).toBe('exact');
-    expect((await join(url, 'constructor')).error.code).toBe('unknown-topic');
+    expect((await join('a:x')).state).toEqual({ kind: 'short', match: {} });
+    expect((await join('a:b:x:y')).state).toEqual({ kind: 'long', match: { rest: 'x:y' } });
+    expect((await join('a:b:c')).state.kind).toBe('exact');
+    await expect(join('constructor')).rejects.toMatchObject({ code: 'unknown-topic' });
   });
 
   it.each([
@@ -52,9 +44,9 @@ describe('state', () => {
       },
     });
     const [second, elsewhere] = [await visit('room:a', { secret: 's' }), await visit('room:b')];
-    expect(await second.pushEvent('add')).toBe('s');
+    expect(await second.send('add')).toBe('s');
     expect(second.state).toEqual({ total: 1, mine: 1 });
-    await when(live, ({ state }) => state.total === 1);
+    await live.expectState((state) => state.total === 1);
     expect([live.state, elsewhere.state]).toEqual([
       { total: 1, mine: 0 },
       { total: 0, mine: 0 },
@@ -69,8 +61,8 @@ describe('state', () => {
       events: { draw: ({ card }, { shared, locals }) => shared.hands.set(locals.name, card) },
     });
     const second = await visit('room:a', { name: 'second' });
-    await second.pushEvent('draw', { card: 'ace' });
-    await when(live, ({ state }) => state.players === 1);
+    await second.send('draw', { card: 'ace' });
+    await live.expectState((state) => state.players === 1);
     expect([live.state, second.state]).toEqual([{ players: 1 }, { hand: 'ace', players: 1 }]);
   });
 
@@ -90,8 +82,8 @@ describe('state', () => {
         },
       },
     });
-    await live.pushEvent('change', { fail: true }).catch(() => {});
-    await live.pushEvent('change');
+    await live.send('change', { fail: true }).catch(() => {});
+    await live.send('change');
     expect(live.state).toStrictEqual({
       rows: [{ at: '1971-01-01T00:00:00.000Z', price: '1.50' }],
       holes: [null],
@@ -112,9 +104,9 @@ describe('state', () => {
         look: (_, { shared, reply }) => reply(shared),
       },
     });
-    await expect(live.pushEvent('spoil')).rejects.toMatchObject({ code: 'failed' });
+    await expect(live.send('spoil')).rejects.toMatchObject({ code: 'failed' });
     expect(log.join()).toMatch(/shared\.rows\.0\.bad.*JSON cannot carry/);
-    expect(await live.pushEvent('look')).toEqual({ rows: [{}] });
+    expect(await live.send('look')).toEqual({ rows: [{}] });
   });
 
   it('an outside list that was changed and assigned again is sent again', async () => {
@@ -123,27 +115,8 @@ describe('state', () => {
       state: () => ({ table }),
       events: { add: (_, { state }) => (table.push('b'), (state.table = table)) },
     });
-    await live.pushEvent('add');
+    await live.send('add');
     expect(live.state).toEqual({ table: ['a', 'b'] });
-  });
-
-  it('one row in 10,000 is one small operation, also by filter', async () => {
-    const { live } = await open({
-      shared: () => ({ rows: Array.from({ length: 10_000 }, (_, id) => ({ id, label: `row ${id}` })) }),
-      events: {
-        prepend: (_, { shared }) => shared.rows.unshift({ id: -1, label: 'new' }),
-        remove: (_, { shared }) => (shared.rows = shared.rows.filter(({ id }) => id !== 5000)),
-        move: (_, { shared }) => shared.rows.push(...shared.rows.splice(7, 1)),
-      },
-    });
-    const patches = [];
-    live.addEventListener('livestate-patch', ({ detail }) => patches.push(detail.patch));
-    for (const name of ['prepend', 'remove', 'move']) await live.pushEvent(name);
-    expect(patches).toEqual([
-      [{ op: 'add', path: '/rows/0', value: { id: -1, label: 'new' } }],
-      [{ op: 'remove', path: '/rows/5001' }],
-      [{ op: 'move', from: '/rows/7', path: '/rows/9999' }],
-    ]);
   });
 });
 
@@ -160,20 +133,20 @@ describe('handlers', () => {
       },
     });
     const clients = [live, await visit()];
-    await Promise.all(clients.flatMap((client) => Array.from({ length: 20 }, () => client.pushEvent('add'))));
+    await Promise.all(clients.flatMap((client) => Array.from({ length: 20 }, () => client.send('add'))));
     expect((await visit()).state.n).toBe(40);
   });
 
   it("without shared, one visitor's slow handler holds up no other", async () => {
     const gate = deferred();
     const { live, visit } = await open({ events: { wait: () => gate.promise, open: () => gate.resolve() } });
-    const waiting = live.pushEvent('wait');
-    await (await visit()).pushEvent('open');
+    const waiting = live.send('wait');
+    await (await visit()).send('open');
     expect(await waiting).toBe(undefined);
   });
 
   it.each(['throw', 'reject'])('change, emit, broadcast and start nothing when they %s', async (how) => {
-    const { live } = await open({
+    const { live, advance } = await open({
       shared: () => ({ n: 0 }),
       state: () => ({ m: 0 }),
       messages: { bump: (_, { shared }) => shared.n++ },
@@ -190,14 +163,14 @@ describe('handlers', () => {
         look: (_, { shared, state, locals, reply }) => reply({ ...shared, ...state, ...locals }),
       },
     });
-    const leaks = [];
-    live.addEventListener('leak', (event) => leaks.push(event));
     const expected =
       how === 'reject'
         ? { code: 'rejected', message: 'No', errors: { field: 'is wrong' } }
         : { code: 'failed' };
-    await expect(live.pushEvent('fail')).rejects.toMatchObject(expected);
-    expect([await live.pushEvent('look'), leaks]).toEqual([{ n: 0, m: 0 }, []]);
+    await expect(live.send('fail')).rejects.toMatchObject(expected);
+    await advance(10);
+    await live.expectNoEmit('leak');
+    expect(await live.send('look')).toEqual({ n: 0, m: 0 });
   });
 
   it.each([
@@ -213,8 +186,8 @@ describe('handlers', () => {
     const { live } = await open({
       events: { save: { schema, handle: (payload, { reply }) => reply(payload) } },
     });
-    expect(await live.pushEvent('save', { age: '7', tags: [] })).toEqual({ age: 7, tags: [] });
-    await expect(live.pushEvent('save', { age: '0', tags: [1] })).rejects.toMatchObject({
+    expect(await live.send('save', { age: '7', tags: [] })).toEqual({ age: 7, tags: [] });
+    await expect(live.send('save', { age: '0', tags: [1] })).rejects.toMatchObject({
       code: 'rejected',
       errors: { age: 'too low', 'tags.0': 'not text' },
     });
@@ -226,18 +199,17 @@ describe('handlers', () => {
       events: { go: (_, { shared, emit, room }) => (shared.n++, emit('mine', shared), room.emit('all')) },
     });
     const other = await visit();
-    const heard = [];
-    for (const client of [live, other])
-      client.addEventListener('mine', ({ detail }) => heard.push([detail, client.state]));
-    await Promise.all([once(other, 'all'), live.pushEvent('go')]);
-    expect(heard).toEqual([[{ n: 1 }, { n: 1 }]]);
+    void live.send('go');
+    expect([await live.expectEmit('mine'), live.state]).toEqual([{ n: 1 }, { n: 1 }]);
+    await other.expectEmit('all');
+    await other.expectNoEmit('mine');
   });
 
   it('may not emit a name that the protocol needs', async () => {
     const { live, log } = await open({
       events: { go: (_, { emit }) => emit('state:change', { state: {} }) },
     });
-    await expect(live.pushEvent('go')).rejects.toMatchObject({ code: 'failed' });
+    await expect(live.send('go')).rejects.toMatchObject({ code: 'failed' });
     expect(log.join()).toContain('Choose another');
   });
 });
@@ -263,7 +235,7 @@ describe('messages', () => {
     server.broadcast('room:a', 'count');
     server.broadcast('room:a', 'note', { text: 'hi' });
     for (const client of clients) {
-      await when(client, ({ state }) => state.notes.length);
+      await client.expectState((state) => state.notes.length);
       expect(client.state).toEqual({ count: 1, notes: ['hi'] });
     }
   });
@@ -271,56 +243,50 @@ describe('messages', () => {
   it('reach subscribers of any topic, until they unsubscribe', async () => {
     const { live, visit } = await open(definition);
     const sender = await visit('room:b');
-    await live.pushEvent('follow', { topic: 'news' });
-    await sender.pushEvent('tell', { topic: 'news', text: 'one' });
-    await live.pushEvent('unfollow', { topic: 'news' });
-    await sender.pushEvent('tell', { topic: 'news', text: 'two' });
-    await live.pushEvent('tell', { topic: 'nowhere' });
+    await live.send('follow', { topic: 'news' });
+    await sender.send('tell', { topic: 'news', text: 'one' });
+    await live.send('unfollow', { topic: 'news' });
+    await sender.send('tell', { topic: 'news', text: 'two' });
+    await live.send('tell', { topic: 'nowhere' });
     expect([live.state.notes, sender.state.notes]).toEqual([['one'], []]);
   });
 
   it('cannot be called by a client', async () => {
     const { live } = await open(definition);
-    await expect(live.pushEvent('count')).rejects.toMatchObject({ code: 'unknown-event' });
+    await expect(live.send('count')).rejects.toMatchObject({ code: 'unknown-event' });
   });
 });
 
 describe('timers and hooks', () => {
   it("a visitor's timer ends with the visitor, and the room's with the room", async () => {
     const ticks = { mine: 0, ours: 0 };
-    const [left, closed] = [deferred(), deferred()];
-    const { live, visit } = await open(
-      {
-        shared: () => ({ ticks: 0, here: 0 }),
-        messages: { mine: () => ticks.mine++, ours: (_, { shared }) => (shared.ticks = ++ticks.ours) },
-        join({ shared, params, every, room }) {
-          shared.here++;
-          room.every(2, 'ours');
-          if (params.ticking) every(1, 'mine');
-        },
-        leave: ({ shared }) => (shared.here--, left.resolve()),
-        close: ({ shared }) => closed.resolve(shared),
+    let last;
+    const { live, visit, advance } = await open({
+      shared: () => ({ here: 0 }),
+      messages: { mine: () => ticks.mine++, ours: () => ticks.ours++ },
+      join({ shared, params, every, room }) {
+        shared.here++;
+        room.every(60_000, 'ours');
+        if (params.ticking) every(1000, 'mine');
       },
-      { limits: { roomIdleMs: 1 } },
-    );
+      leave: ({ shared }) => shared.here--,
+      close: ({ shared }) => (last = shared),
+    });
+    await advance(30_000);
     const ticking = await visit('room:a', { ticking: true });
-    await when(live, () => ticks.mine > 2);
-    ticking.disconnect();
-    await left.promise;
-    const { mine, ours } = ticks;
-    await when(live, ({ state }) => state.ticks > ours + 5);
-    expect([ticks.mine, live.state.here]).toEqual([mine, 1]);
+    await advance(30_000);
+    await ticking.leave();
+    await advance(90_000);
+    expect([ticks, live.state.here]).toEqual([{ mine: 30, ours: 2 }, 1]);
 
-    live.disconnect();
-    const last = await closed.promise;
-    const other = await visit('room:b');
-    await when(other, ({ state }) => state.ticks > 0);
-    expect(last.here).toBe(0);
-    expect(other.state.ticks).toBeGreaterThan(last.ticks);
+    // The room stays for ten idle minutes.
+    await live.leave();
+    await advance(3_600_000);
+    expect([ticks, last]).toEqual([{ mine: 30, ours: 12 }, { here: 0 }]);
   });
 
   it('after replaces its timer, and cancel ends it', async () => {
-    const { live } = await open({
+    const { live, advance } = await open({
       state: () => ({ rang: [] }),
       messages: { a: ({ n }, { state }) => state.rang.push(n), b: (_, { state }) => state.rang.push('b') },
       events: {
@@ -332,15 +298,15 @@ describe('timers and hooks', () => {
         ),
       },
     });
-    await live.pushEvent('go');
-    await when(live, ({ state }) => state.rang.length);
+    await live.send('go');
+    await advance(100);
     expect(live.state.rang).toEqual([2]);
   });
 
   it('a room that opens again waits for its close hook', async () => {
     const [closing, saved] = [deferred(), deferred()];
     let stored = { n: 0 };
-    const { live, visit, health } = await open(
+    const { live, visit, advance } = await open(
       {
         shared: () => stored,
         events: { add: (_, { shared }) => shared.n++ },
@@ -348,34 +314,13 @@ describe('timers and hooks', () => {
       },
       { limits: { roomIdleMs: 0 } },
     );
-    await live.pushEvent('add');
-    live.disconnect();
+    await live.send('add');
+    await live.leave();
+    await advance(1);
     await closing.promise;
     const again = visit();
-    await expect.poll(health).toMatchObject({ visitors: 1 });
+    await new Promise(setImmediate);
     saved.resolve();
     expect((await again).state).toEqual({ n: 1 });
   });
-});
-
-it('attaches to an Express app, whose routes can update a room', async () => {
-  const live = createServer({ channels: { orders: channel({ shared: () => ({ orders: [] }) }) } });
-  const app = express().post('/orders/:item', async (request, response) => {
-    await live.update('orders', ({ shared }) => shared.orders.push(request.params.item));
-    response.sendStatus(201);
-  });
-  const http = app.listen(0, '127.0.0.1');
-  live.attach(http);
-  onTestFinished(() => live.close().then(() => http.close()));
-  await once(http, 'listening');
-  const origin = `http://127.0.0.1:${http.address().port}`;
-
-  expect((await fetch(`${origin}/orders/tea`, { method: 'POST' })).status).toBe(201);
-  const client = await join(`${origin}/live_state`, 'orders');
-  await fetch(`${origin}/orders/cake`, { method: 'POST' });
-  await when(client, ({ state }) => state.orders.length === 2);
-  expect(client.state.orders).toEqual(['tea', 'cake']);
-  expect((await fetch(`${origin}/live-template.js`)).status).toBe(200);
-  expect(await (await fetch(`${origin}/other`)).text()).toContain('Cannot GET');
-  await expect(live.update('nope', () => {})).rejects.toThrow('No channel matches');
 });

@@ -164,3 +164,23 @@ it('an ignored promise raises no unhandled rejection, and disconnect fails what 
   await new Promise(setImmediate);
   expect([codes, unhandled]).toEqual([['bad-payload', 'disconnected'], []]);
 });
+
+it('one row in 10,000 is one small operation, also by filter', async () => {
+  const rows = channel({
+    shared: () => ({ rows: Array.from({ length: 10_000 }, (_, id) => ({ id, label: `row ${id}` })) }),
+    events: {
+      prepend: (_, { shared }) => shared.rows.unshift({ id: -1, label: 'new' }),
+      remove: (_, { shared }) => (shared.rows = shared.rows.filter(({ id }) => id !== 5000)),
+      move: (_, { shared }) => shared.rows.push(...shared.rows.splice(7, 1)),
+    },
+  });
+  const live = await join((await start({ rows })).url, 'rows');
+  const patches = [];
+  live.addEventListener('livestate-patch', ({ detail }) => patches.push(detail.patch));
+  for (const name of ['prepend', 'remove', 'move']) await live.pushEvent(name);
+  expect(patches).toEqual([
+    [{ op: 'add', path: '/rows/0', value: { id: -1, label: 'new' } }],
+    [{ op: 'remove', path: '/rows/5001' }],
+    [{ op: 'move', from: '/rows/7', path: '/rows/9999' }],
+  ]);
+});

@@ -4,7 +4,7 @@ const LONGEST_BATCH_MS = 50;
 /** Runs jobs one at a time. Those that were waiting together end in one `finish`, and settle only after it. */
 export class BatchQueue {
   readonly #jobs: (() => Promise<() => void>)[] = [];
-  #draining = false;
+  busy = false;
 
   constructor(private readonly hooks: { before(): void; finish(): Promise<void> }) {}
 
@@ -15,12 +15,12 @@ export class BatchQueue {
         await result.catch(() => undefined);
         return () => resolve(result);
       });
-      if (!this.#draining) void this.#drain();
+      if (!this.busy) void this.#drain();
     });
   }
 
   async #drain(): Promise<void> {
-    this.#draining = true;
+    this.busy = true;
     while (this.#jobs.length) {
       await new Promise(setImmediate);
       this.hooks.before();
@@ -31,6 +31,6 @@ export class BatchQueue {
       await this.hooks.finish();
       for (const settle of settlers) settle();
     }
-    this.#draining = false;
+    this.busy = false;
   }
 }

@@ -17,8 +17,9 @@ export const html =
       const isAnchor = node.nodeType !== 1;
       for (const old of isAnchor ? nodes : [...node.childNodes]) old.remove();
       template.innerHTML = next;
-      disarm(template.content);
-      nodes = [...template.content.childNodes];
-      node[isAnchor ? 'before' : 'append'](template.content);
+      const { content } = template;
+      disarm(content);
+      nodes = [...content.childNodes];
+      node[isAnchor ? 'before' : 'append'](content);
     });
   };

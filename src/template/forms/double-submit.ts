@@ -1,8 +1,6 @@
-import { jsonEqual } from '../../protocol/json.ts';
-
 interface Submit {
   event: Event;
-  payload: unknown;
+  payload: string;
   answered?: boolean;
 }
 
@@ -19,9 +17,12 @@ export function noteClick(event: Event): void {
  * Returns nothing for a submit that only repeats the last: the same payload while that has no answer, or
  * the second half of a double click, by when a quick server may have cleared the form.
  */
-export function admitSubmit(form: Element, payload: unknown, event: Event): Submit | undefined {
+export function admitSubmit(form: Element, sent: unknown, event: Event): Submit | undefined {
+  const payload = JSON.stringify(sent, (_, value: unknown) =>
+    value instanceof File ? [value.name, value.size] : value,
+  );
   const last = lastSubmits.get(form);
-  const isRepeat = last && (repeatedClick || (!last.answered && jsonEqual(last.payload, payload)));
+  const isRepeat = last && (repeatedClick || (!last.answered && last.payload === payload));
   // One DOM event may well send several events.
   if (isRepeat && last.event !== event) return undefined;
   const submit = { event, payload };

@@ -4,10 +4,11 @@ import { fieldsOf, groupOf, isCheckable, isField, nameOf, readField, type Field 
 
 const withoutBrackets = (name: string): string => name.replace(/\[\]$/, '');
 
+/** The forms that send their submit, which is what carries files. */
+export const submitting = new WeakSet<Element>();
+
 function refuseFile(name: string): never {
-  throw new Error(
-    `Events cannot carry the file in "${name}". Upload it with fetch, and take the field's name off.`,
-  );
+  throw new Error(`Only a submit can carry the file in "${name}". Use :sendsubmit.`);
 }
 
 function valueOf(field: Field): unknown {
@@ -17,13 +18,17 @@ function valueOf(field: Field): unknown {
   return group.flatMap((peer) => (isCheckable(peer) ? (peer.checked ? peer.value : []) : readField(peer)));
 }
 
-function formPayload(form: HTMLFormElement, submitter?: HTMLElement | null): object {
-  const data = new FormData(form, submitter);
+function formPayload(form: HTMLFormElement, event: Event): object {
+  const data = new FormData(form, (event as SubmitEvent).submitter);
   const payload = new Map<string, unknown>();
   for (const name of new Set(data.keys())) {
     const values = data
       .getAll(name)
-      .filter((value) => typeof value === 'string' || (value.name && refuseFile(name)));
+      .filter(
+        (value) =>
+          typeof value === 'string' ||
+          (value.name && (event.type === 'submit' || (!submitting.has(form) && refuseFile(name)))),
+      );
     if (values.length)
       payload.set(withoutBrackets(name), values.length > 1 || name.endsWith('[]') ? values : values[0]);
   }
@@ -66,7 +71,7 @@ export function fieldsSent(origin: Origin): Field[] {
 export function payloadOf(origin: Origin): object {
   const { event, element } = origin;
   const form = formOf(origin);
-  if (form) return formPayload(form, (event as SubmitEvent).submitter);
+  if (form) return formPayload(form, event);
   if (isEdit(event)) {
     const field = fieldOf(origin);
     const name = nameOf(field);

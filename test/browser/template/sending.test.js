@@ -1,4 +1,4 @@
-import { expect, live, logged, replace, type } from '../support/index.js';
+import { expect, live, logged, replace, type, until } from '../support/index.js';
 
 async function sent(template, act, options) {
   const page = await live(template, { person: { id: 7 } }, options);
@@ -119,7 +119,7 @@ describe('payloads', () => {
     expect(await sent(form, ({ $ }) => $('#out').click())).to.eql(['x', { do: 'drop' }]);
   });
 
-  it('a chosen file is a clear error', async () => {
+  it('a chosen file is a clear error where the server takes none', async () => {
     const page = await live(
       '<form :sendsubmit="x"><input type="file" name="photo"></form><p :text="$live.error"></p>',
     );
@@ -127,6 +127,7 @@ describe('payloads', () => {
     transfer.items.add(new File(['x'], 'x.txt'));
     page.$('input').files = transfer.files;
     page.$('form').requestSubmit();
+    await until(page.text);
     expect(page.text()).to.contain('file in "photo"');
     expect(page.element.liveState.pending).to.equal(0);
   });

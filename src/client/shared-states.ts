@@ -1,5 +1,5 @@
-import { LiveState } from '../client/live-state.ts';
-import { checkOptions, type LiveStateOptions } from '../client/options.ts';
+import { LiveState } from './live-state.ts';
+import { checkOptions, type LiveStateOptions } from './options.ts';
 
 interface Share {
   key: string;
@@ -15,9 +15,15 @@ export interface Lease {
   release(): void;
 }
 
-/** Elements with the same url, topic and params are one visitor, on one join. Throws on bad options. */
+/** Elements and components with the same url, topic and params are one visitor, on one join. Throws on bad options. */
 export function leaseLiveState(options: LiveStateOptions): Lease {
-  const key = JSON.stringify([checkOptions(options), options.topic, options.longpoll, options.params ?? {}]);
+  const key = JSON.stringify([
+    checkOptions(options),
+    options.topic,
+    !!options.longpoll,
+    !!options.navigates,
+    options.params ?? {},
+  ]);
   const params = typeof options.params === 'function' && options.params;
   const share = [...shares].find((other) => other.key === key && other.params === params) ?? {
     key,

@@ -1,0 +1,39 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import type { Hub } from '../core/hub.ts';
+import { importPeer } from '../peer.ts';
+
+export interface PageRequest {
+  /** The path and the query. */
+  url?: string;
+  headers: IncomingHttpHeaders;
+}
+
+/** Send all three. The headers keep one visitor's page from being cached for another. */
+export interface RenderedPage {
+  status: number;
+  headers: Record<string, string>;
+  html: string;
+}
+
+/** A quick look at a page's text, before anything is parsed or loaded. */
+export const hasElementWith = (attribute: string, html: string): boolean =>
+  new RegExp(`<live-template\\s(?:(?:[^>"']|"[^"]*"|'[^']*')*?\\s)?${attribute}[\\s=>]`, 'i').test(html);
+
+/** Never fails: the worst result is the page as it was. */
+export async function prerender(hub: Hub, html: string, request: PageRequest): Promise<RenderedPage> {
+  const headers = { 'content-type': 'text/html; charset=utf-8', 'cache-control': 'private, no-store' };
+  if (!hasElementWith('prerender', html)) return { status: 200, headers, html };
+  try {
+    const { fillPage } = await importPeer('linkedom parse5', 'prerender', () => import('./page.ts'));
+    const { pathname, search } = new URL(`http://site.invalid${request.url ?? '/'}`);
+    const { page, html: filled } = await fillPage(hub, html, pathname + search, request.headers);
+    // Two slashes would name another site.
+    const location = page?.move && (page.move.away ?? page.url.replace(/^\/+/, '/'));
+    if (location && location !== pathname + search)
+      return { status: 302, headers: { ...headers, location }, html: '' };
+    return { status: page?.notFound ? 404 : 200, headers, html: filled };
+  } catch (error) {
+    hub.warnOnce(`A page was served without prerendering. ${(error as Error).message}`);
+    return { status: 200, headers, html };
+  }
+}

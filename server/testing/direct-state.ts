@@ -1,0 +1,88 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import { LiveState } from '../../src/client/live-state.ts';
+import { refusal, type Member, type Membership } from '../../src/client/membership.ts';
+import {
+  CLOSE,
+  EXTRAS,
+  JOIN,
+  LEAVE,
+  REJOIN,
+  REPLY,
+  type Agreement,
+  type Farewell,
+} from '../../src/protocol/wire.ts';
+import { Connection } from '../core/connection.ts';
+import { decodeFrame, encodeFrame } from '../core/frames.ts';
+import type { Hub } from '../core/hub.ts';
+
+/** The real client, with calls in place of its socket. It joins again only when told to. */
+export class DirectState extends LiveState {
+  #member: Member | undefined;
+  #connection: Connection | undefined;
+  #agreement: Agreement | undefined;
+
+  constructor(
+    private readonly hub: Hub,
+    private readonly topic: string,
+    private readonly params: object,
+    private readonly headers: IncomingHttpHeaders,
+  ) {
+    super({ url: 'ws://direct', topic });
+  }
+
+  protected override join(member: Member): Membership {
+    this.#member = member;
+    const agreement = (): Agreement | undefined => this.#agreement;
+    const membership: Pick<Membership, 'agreement' | 'tries' | 'send' | 'retry' | 'leave'> = {
+      get agreement() {
+        return agreement();
+      },
+      tries: 0,
+      send: (event, payload, ref) => this.#send(event, payload, ref),
+      retry: (error, farewell) => this.cut(error, farewell),
+      leave: () => (this.#send(LEAVE), this.cut()),
+    };
+    return membership as Membership;
+  }
+
+  #send(event: string, payload: unknown = {}, ref = 'own'): void {
+    this.#connection?.receive(encodeFrame({ joinRef: 'join', ref, topic: this.topic, event, payload }));
+  }
+
+  #receive(text: string): void {
+    const { ref, event, payload } = decodeFrame(text)!;
+    if (event === REJOIN || event === CLOSE) this.cut(undefined, payload as Farewell);
+    else if (event === REPLY && ref === 'join') {
+      const { status, response } = payload as { status: string; response: Agreement & { reason?: string } };
+      if (status !== 'ok') return this.cut(refusal(this.topic, response));
+      this.#agreement = response;
+      this.#member!.joined(response.resumed);
+    } else this.#member!.received(event, payload, ref ?? undefined);
+  }
+
+  open(): void {
+    if (this.#connection) return;
+    // Never at once, as with a socket.
+    const send = (text: string): void =>
+      queueMicrotask(() => this.#connection === connection && this.#receive(text));
+    const end = (): void => queueMicrotask(() => this.#connection === connection && this.cut());
+    const connection: Connection = new Connection(
+      this.hub,
+      { send, buffered: 0, close: end, destroy: end },
+      this.headers,
+      true,
+    );
+    this.#connection = connection;
+    this.#send(
+      JOIN,
+      { ...this.params, [EXTRAS]: this.#agreement && { resume: this.#agreement.session } },
+      'join',
+    );
+  }
+
+  cut(...reasons: Parameters<Member['lost']>): void {
+    this.#connection?.closed();
+    this.#connection = undefined;
+    this.#member!.lost(...reasons);
+  }
+}

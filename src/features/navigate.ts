@@ -1,0 +1,123 @@
+import type { LiveState } from '../client/live-state.ts';
+import { NAVIGATE, type Page } from '../protocol/wire.ts';
+
+type Host = HTMLElement & { liveState?: LiveState };
+
+const here = (): string => location.pathname + location.search;
+const newEntry = (): { liveEntry: number } => ({ liveEntry: Math.random() });
+const entryId = (): number | undefined => (history.state as { liveEntry?: number } | null)?.liveEntry;
+
+/** Where each history entry was scrolled to. The browser's own try comes before the content is back. */
+const positions = new Map<unknown, [number, number]>();
+
+function linkToFollow(event: MouseEvent, element: Host): URL | undefined {
+  if (
+    event.defaultPrevented ||
+    event.button ||
+    event.metaKey ||
+    event.ctrlKey ||
+    event.shiftKey ||
+    event.altKey
+  )
+    return undefined;
+  const path = event.composedPath();
+  const link = path.slice(0, path.indexOf(element) + 1).find((node) => node instanceof HTMLAnchorElement);
+  if (!link?.href || link.origin !== location.origin || !link.protocol.startsWith('http')) return undefined;
+  const target = link.target || document.querySelector('base')?.target || '_self';
+  if (target !== '_self' || link.hasAttribute('download') || link.relList.contains('external'))
+    return undefined;
+  const url = new URL(link.href);
+  const isJump = link.href.includes('#') && url.pathname + url.search === here();
+  return !isJump && url.pathname.startsWith(element.getAttribute('navigate') ?? '') ? url : undefined;
+}
+
+function fragmentTarget(): HTMLElement | null {
+  const id = location.hash.slice(1);
+  try {
+    return document.getElementById(id) ?? document.getElementById(decodeURIComponent(id));
+  } catch {
+    return null;
+  }
+}
+
+/** Puts scroll and focus where a page load would. */
+function arrive(position?: [number, number]): void {
+  const target = fragmentTarget();
+  if (target && !position) target.scrollIntoView({ behavior: 'instant' });
+  else scrollTo({ left: position?.[0] ?? 0, top: position?.[1] ?? 0, behavior: 'instant' });
+  const wanted = [...document.querySelectorAll<HTMLElement>('[autofocus]')].find(
+    (field) => field.getClientRects().length,
+  );
+  const start = target ?? wanted ?? document.body;
+  const needsIndex = start.tabIndex < 0 && !start.hasAttribute('tabindex');
+  if (needsIndex) start.tabIndex = -1;
+  start.focus({ preventScroll: true });
+  // The next Tab still starts from there.
+  if (needsIndex) start.removeAttribute('tabindex');
+}
+
+/** Keeps the browser's URL and the channel's `$page` equal, until `signal` aborts. */
+export default function startNavigation(element: Host, signal: AbortSignal): void {
+  /** The URL that the server was last told of, or gave. */
+  let known = here();
+  let pending = 0;
+  let lastPage = '';
+  let lastMove: string | undefined;
+
+  /** Returns whether the server has moved the visitor on. */
+  function follow(): boolean {
+    const page = element.liveState?.state?.$page as Page | undefined;
+    if (!page || pending || element.liveState!.status !== 'live' || JSON.stringify(page) === lastPage)
+      return false;
+    lastPage = JSON.stringify(page);
+    const move = page.move?.id === lastMove ? undefined : page.move;
+    lastMove = page.move?.id;
+    if (move?.away && /^https?:/.test(move.away)) location[move.replace ? 'replace' : 'assign'](move.away);
+    else if (page.url !== here())
+      history[move && !move.replace ? 'pushState' : 'replaceState'](
+        newEntry(),
+        '',
+        location.origin + page.url,
+      );
+    known = here();
+    if (page.title !== undefined) document.title = page.title;
+    return !!move && !move.away;
+  }
+
+  async function visit(position?: [number, number]): Promise<void> {
+    const url = (known = here());
+    pending++;
+    const isShown = await element.liveState?.pushEvent(NAVIGATE, { url }).then(
+      () => true,
+      () => false,
+    );
+    if (--pending || signal.aborted) return;
+    // After a rejection, this puts back the URL of what is still on screen.
+    lastPage = '';
+    const isMoved = follow();
+    if (isShown) arrive(isMoved ? undefined : position);
+  }
+
+  function onClick(event: MouseEvent): void {
+    const url = element.liveState && element.liveState.status !== 'error' && linkToFollow(event, element);
+    if (!url) return;
+    event.preventDefault();
+    notePosition();
+    history[url.href === location.href ? 'replaceState' : 'pushState'](newEntry(), '', url);
+    void visit();
+  }
+
+  function notePosition(): void {
+    if (pending || here() !== known) return;
+    if (!entryId()) history.replaceState({ ...(history.state as object), ...newEntry() }, '');
+    positions.set(entryId(), [scrollX, scrollY]);
+  }
+
+  const onChange = (): void => void (follow() && arrive());
+  // On the window, so that the page's own listeners can prevent it first.
+  addEventListener('click', onClick, { signal });
+  addEventListener('popstate', () => here() !== known && void visit(positions.get(entryId())), { signal });
+  addEventListener('scroll', notePosition, { signal, passive: true });
+  element.addEventListener('livestate-change', onChange, { signal });
+  follow();
+}

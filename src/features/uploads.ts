@@ -1,0 +1,153 @@
+import type { LiveState } from '../client/live-state.ts';
+import { UPLOAD, type ErrorCode, type UploadRequest } from '../protocol/wire.ts';
+import type { Origin } from '../template/types.ts';
+
+const TRIES = 5;
+const RETRY_MS = 1_000;
+
+/** What a template sees under `$live.uploads[field]`. */
+export interface Progress {
+  loaded: number;
+  total: number;
+  /** From 0 to 1. */
+  progress: number;
+  cancel(): void;
+}
+
+/** What this file needs of the main one, whose copy of a class it must not repeat. */
+export interface Uploader {
+  liveState: LiveState;
+  origin: Origin;
+  show(field: string, progress?: Progress): void;
+  /** Reports an error, and returns it. */
+  fail(code: ErrorCode, message: string): Error;
+}
+
+/** Resolves when the status is no longer one that waiting will change. */
+function untilSettled(liveState: LiveState, signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    const check = (): unknown => (signal.aborted || /live|error/.test(liveState.status)) && resolve();
+    liveState.addEventListener('livestate-status', check, { signal });
+    signal.addEventListener('abort', check);
+    check();
+  });
+}
+
+/** Resolves with status 0 if the request did not get through. `fetch` cannot tell an upload's progress. */
+function put(
+  url: string,
+  file: File,
+  signal: AbortSignal,
+  onProgress: (loaded: number) => void,
+): Promise<XMLHttpRequest> {
+  const request = new XMLHttpRequest();
+  return new Promise((resolve) => {
+    request.open('PUT', url);
+    request.upload.onprogress = ({ loaded }) => onProgress(loaded);
+    request.onloadend = () => resolve(request);
+    signal.addEventListener('abort', () => request.abort());
+    request.send(file.slice());
+  });
+}
+
+/** Sends a payload's files over HTTP, beside the socket, and then the event with their ticket. */
+export default async function upload(
+  event: string,
+  payload: Record<string, unknown>,
+  uploader: Uploader,
+): Promise<unknown> {
+  const { liveState, origin } = uploader;
+  const files = Object.entries(payload).flatMap(([field, value]) =>
+    [value]
+      .flat()
+      .flatMap((file) =>
+        file instanceof File ? { field, inList: Array.isArray(value), file, loaded: 0 } : [],
+      ),
+  );
+  const fields = new Set(files.map(({ field }) => field));
+  const inputs = [...(origin.event.target as Element).querySelectorAll<HTMLInputElement>('input[type=file]')];
+  const stop = new AbortController();
+  const { signal } = stop;
+  let address: string | undefined;
+  let isHandedIn = false;
+
+  const cancel = (): void => stop.abort();
+  function show(): void {
+    for (const field of fields) {
+      const sum = (count: (entry: (typeof files)[0]) => number): number =>
+        files.reduce((all, entry) => all + (entry.field === field ? count(entry) : 0), 0);
+      const [loaded, total] = [sum((entry) => entry.loaded), sum(({ file }) => file.size)];
+      uploader.show(field, { loaded, total, progress: total ? loaded / total : 1, cancel });
+    }
+  }
+  function checkGoing(): void {
+    if (signal.aborted) throw uploader.fail('cancelled', 'The upload was cancelled.');
+  }
+  const withdraw = (): unknown =>
+    address && fetch(address, { method: 'DELETE', keepalive: true }).catch(() => undefined);
+
+  origin.event.target!.addEventListener('reset', cancel, { signal });
+  addEventListener('pagehide', () => isHandedIn || (withdraw(), cancel()), { signal });
+  liveState.addEventListener('livestate-status', () => liveState.membership || cancel(), { signal });
+  try {
+    show();
+    await untilSettled(liveState, signal);
+    checkGoing();
+    if (liveState.status === 'live' && !liveState.membership!.agreement) {
+      throw uploader.fail(
+        'bad-payload',
+        `"${event}" was not sent. This server cannot take the file in "${files[0]!.field}". Upload it with fetch.`,
+      );
+    }
+    const request: UploadRequest = {
+      event,
+      files: files.map(({ field, inList, file: { name, type, size } }) => ({
+        field,
+        inList,
+        name,
+        type,
+        size,
+      })),
+    };
+    const { endpoint } = liveState;
+    const ticket = await liveState.pushEvent<string>(UPLOAD, request);
+    address = `${endpoint.origin.replace('ws', 'http')}${endpoint.pathname.replace(/(\/websocket)?\/*$/, '')}/upload/${ticket}`;
+
+    for (const [index, entry] of files.entries()) {
+      for (let tries = 1; ; tries++) {
+        await untilSettled(liveState, signal);
+        checkGoing();
+        const { status, responseText } = await put(
+          `${address}/${index}`,
+          entry.file,
+          signal,
+          (loaded) => ((entry.loaded = loaded), show()),
+        );
+        checkGoing();
+        if (status === 204) break;
+        if (status || tries === TRIES) {
+          const isOurs = status && responseText.length < 200;
+          throw uploader.fail(
+            'connection',
+            `"${entry.file.name}" was not uploaded. ${isOurs ? responseText : `Try again (status ${status}).`}`,
+          );
+        }
+        await new Promise((resolve) => setTimeout(resolve, RETRY_MS * tries));
+      }
+    }
+
+    isHandedIn = true;
+    const rest = Object.entries(payload).filter(([field]) => !fields.has(field));
+    const reply = await liveState.pushEvent(event, { ...Object.fromEntries(rest), [UPLOAD]: ticket });
+    for (const input of origin.modifiers.includes('reset') ? inputs : []) {
+      if (files.some(({ file }) => file === input.files?.[0])) input.value = '';
+    }
+    return reply;
+  } catch (error) {
+    withdraw();
+    throw error;
+  } finally {
+    cancel();
+    for (const field of fields) uploader.show(field);
+  }
+}

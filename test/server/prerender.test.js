@@ -1,0 +1,91 @@
+import { channel } from 'live-template-kit/server';
+import { describe, expect, it } from 'vitest';
+import { folderWith } from '../support/process.js';
+import { start } from '../support/wire.js';
+
+const tag = (template, attributes = '') =>
+  `<live-template url="/live_state" topic="test" prerender ${attributes}><template>${template}</template>Wait</live-template>`;
+
+async function rendered(html, definition, request = {}) {
+  const { server, log, health } = await start({ test: channel(definition) });
+  const page = await server.prerender(html, { url: '/', headers: {}, ...request });
+  return {
+    ...page,
+    log,
+    health,
+    content: /<\/template>((?:(?!<\/template>).)*)<\/live-template>/s.exec(page.html)?.[1],
+  };
+}
+
+describe('prerender', () => {
+  it('changes only the fallback, keeps the page out of caches, and leaves no visitor behind', async () => {
+    const around = (inside) =>
+      `<!DOCTYPE html>\r\n<P class=a>é &nbsp;</P><script>"<live-template prerender>"</script>${inside}<!-- x -->`;
+    const page = await rendered(around(tag('<b :text="n"></b>')), { state: () => ({ n: '$&' }) });
+    expect(page.html).toBe(
+      around(tag('<b :text="n"></b>'))
+        .replace('Wait', () => '<b>$&amp;</b>')
+        .replace(' url=', () => ' first-state="{&quot;n&quot;:&quot;$&amp;&quot;}" url='),
+    );
+    expect(page.headers['cache-control']).toBe('private, no-store');
+    await expect.poll(page.health).toMatchObject({ visitors: 0, connections: 0 });
+  });
+
+  it('honours authorize, with the request’s headers and the element’s params', async () => {
+    const definition = {
+      authorize: ({ headers, locals }) => (locals.user = headers.cookie),
+      state: ({ locals, params }) => ({ text: locals.user + params.n }),
+    };
+    const html = tag('<b :text="text"></b>', `params='{"n": 1}'`);
+    expect((await rendered(html, definition, { headers: { cookie: 'ann' } })).content).toBe('<b>ann1</b>');
+    expect(await rendered(html, definition)).toMatchObject({ html, status: 200, log: [] });
+  });
+
+  it('serves a consumer of a context, from one join', async () => {
+    let joins = 0;
+    const html = `<live-template consume-context="c" prerender><template><i :text="n"></i></template></live-template>${tag('x', 'provide-context="c"')}`;
+    expect([(await rendered(html, { state: () => ({ n: ++joins }) })).content, joins]).toEqual([
+      '<i>1</i>',
+      1,
+    ]);
+  });
+
+  it.each([
+    ['a broken expression', tag('<b :text="no.such"></b>'), 'no.such'],
+    ['no template', '<live-template topic="test" prerender>Wait</live-template>', 'needs a <template>'],
+    ['an unknown topic', tag('x').replace('"test"', '"other"'), 'No channel matches'],
+    ['content that would leave its element', `<p>${tag('<div>x</div>')}</p>`, 'cannot nest'],
+  ])('gives the plain page for %s, and says why', async (_, html, reason) => {
+    expect(await rendered(html, {})).toMatchObject({
+      status: 200,
+      html,
+      log: [expect.stringContaining(reason)],
+    });
+  });
+
+  it('never redirects to another site by way of a path', async () => {
+    const navigate = ({ query }, context) => query.old && context.navigate('/.//other.example');
+    const { status, headers } = await rendered(tag('x', 'navigate'), { navigate }, { url: '/?old=1' });
+    expect([status, headers.location]).toEqual([302, '/other.example']);
+  });
+});
+
+it('a deep link gets the nearest app that navigates, and nothing else does', async () => {
+  const root = folderWith({
+    'index.html': '<live-template topic="navigate">',
+    'app/index.html': '<live-template\n navigate>',
+    'app/channels.ts': 'secret',
+  });
+  const { origin } = await start({}, { static: root });
+  const get = async (path, accept = '*/*') => {
+    const response = await fetch(origin + path, { headers: { accept } });
+    return response.ok ? response.text() : response.status;
+  };
+  for (const page of [
+    await get('/app/a/b?c'),
+    await get('/app/v1.2', 'text/html'),
+    await get('/app/channels.ts', 'text/html'),
+  ])
+    expect(page).toContain(' navigate>');
+  expect([await get('/app/missing.js'), await get('/other')]).toEqual([404, 404]);
+});

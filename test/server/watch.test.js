@@ -1,0 +1,46 @@
+import { renameSync, writeFileSync } from 'node:fs';
+import { join as joinPath } from 'node:path';
+import { expect, it } from 'vitest';
+import { cli, folderWith } from '../support/process.js';
+import { join, when } from '../support/wire.js';
+
+const channels = (more, extension) => `import { step } from './lib/step.${extension}';
+  export default { test: { ${more}, events: { add: (_, { shared }) => (shared.count += step) } } };`;
+
+it.each(['ts', 'mjs'])(
+  'serve --watch reloads channels.%s and its imports, and outlives a mistake',
+  async (extension) => {
+    const [main, step] = [`channels.${extension}`, `lib/step.${extension}`];
+    const cwd = folderWith({
+      [main]: channels('shared: () => ({ count: 0 })', extension),
+      [step]: 'export const step = 1',
+    });
+    const server = cli(['serve', main, '--watch'], { cwd });
+    const live = await join(`${await server.ready}/live_state`, 'test');
+    const add = () => live.pushEvent('add').then(() => live.state);
+    let saves = 0;
+    function save(name, text) {
+      writeFileSync(joinPath(cwd, 'saving'), text);
+      renameSync(joinPath(cwd, 'saving'), joinPath(cwd, name));
+      return server.printed(new RegExp(`(.*?(Reloaded|keeps running)){${++saves}}`, 's'));
+    }
+    await add();
+    await save(step, 'export const step = 10');
+    expect(await add()).toEqual({ count: 11 });
+
+    expect((await save(step, 'export const step = ;'))[0]).toMatch(/did not load.*keeps running/s);
+    expect(await add()).toEqual({ count: 21 });
+    await save(step, 'export const step = 100');
+    expect((await save(main, channels('shard: 1', extension)))[0]).toContain('"shard" is not an option');
+    await save(
+      main,
+      channels('shared: () => ({ count: 0, theme: "dark" }), state: () => ({ mine: 0 })', extension),
+    );
+    expect(await add()).toEqual({ count: 121, theme: 'dark', mine: 0 });
+
+    // A room that must be built anew starts from its first state, and the page follows.
+    await save(main, channels('shared: () => ({ count: 0 }), presence: () => ({})', extension));
+    await when(live, ({ state }) => state.presence);
+    expect((await add()).count).toBe(100);
+  },
+);
