@@ -16,6 +16,7 @@ export interface Column {
 export interface TableInfo extends Table {
   schema: string;
   table: string;
+  isPartition: boolean;
   columns: Column[];
   /** The primary key's columns. */
   key: string[];
@@ -24,7 +25,7 @@ export interface TableInfo extends Table {
 /** Looks up `people` or `crm.people`, as SQL would read that name. */
 export async function describeTable({ query }: Pick<Transaction, 'query'>, name: string): Promise<TableInfo> {
   const [found] = await query<TableInfo>(sql`
-    select c.oid as id, format('%I.%I', n.nspname, c.relname) as name, n.nspname as schema, c.relname as table,
+    select c.oid as id, format('%I.%I', n.nspname, c.relname) as name, n.nspname as schema, c.relname as table, c.relispartition as "isPartition",
       (select coalesce(json_agg(json_build_object('name', attname, 'dataTypeID', atttypid::int8, 'notNull', attnotnull,
           'type', coalesce(e.typname, t.typname), 'isArray', e.oid is not null,
           'maxLength', case when atttypid in (1042, 1043) and atttypmod > 0 then atttypmod - 4 end) order by attnum), '[]')

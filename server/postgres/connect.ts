@@ -5,7 +5,9 @@ import { Database } from './database.ts';
 import { codeOf, Unreachable, type Driver } from './drivers/driver.ts';
 import { EmbeddedDriver } from './drivers/embedded.ts';
 import { ServerDriver } from './drivers/server.ts';
-import { TriggerFeed } from './feeds/triggers.ts';
+import type { ChangeFeed } from './feeds/feed.ts';
+import { TriggerFeed } from './feeds/trigger-feed.ts';
+import { WalFeed } from './feeds/wal/wal-feed.ts';
 import { LiveQueries } from './live/live-queries.ts';
 import { migrate } from './schema.ts';
 import { Sessions } from './session.ts';
@@ -13,6 +15,8 @@ import { sql } from './sql.ts';
 
 /** docs/postgres.md has a row for each. */
 const DEFAULTS = {
+  feed: 'triggers' as ChangeFeed['kind'],
+  publication: 'live_template',
   logger: console as Logger,
   poolSize: 10,
   waitMs: 0,
@@ -34,6 +38,12 @@ function checkOptions(target: unknown, given: ConnectOptions): typeof DEFAULTS {
       `connect takes a postgres:// URL or a folder, as in connect(process.env.DATABASE_URL ?? './data').`,
     );
   }
+  if (![undefined, 'triggers', 'wal'].includes(given.feed))
+    throw new TypeError(`feed is 'triggers' or 'wal'.`);
+  if (given.feed === 'wal' && !isUrl(target))
+    throw new TypeError(
+      `An embedded database cannot stream its log. Leave out feed: 'wal', or give a postgres:// URL.`,
+    );
   const entries = Object.entries(given).filter(([, value]) => value !== undefined);
   for (const [name, value] of entries) {
     if (!Object.hasOwn(DEFAULTS, name))
@@ -102,16 +112,20 @@ export async function connect(target: string, given: ConnectOptions = {}): Promi
 async function open(target: string, options: typeof DEFAULTS): Promise<Database> {
   const driver = await (isUrl(target) ? openServer(target, options) : EmbeddedDriver.open(target));
   const sessions = new Sessions(driver, options.logger);
-  const feed = new TriggerFeed(sessions);
-  const live = new LiveQueries(sessions, feed, options.queryMs);
-  const database = new Database(sessions, feed, live);
+  let database: Database | undefined;
   try {
     await checkVersion(sessions);
+    const feed =
+      options.feed === 'wal'
+        ? await WalFeed.create(sessions, { ...options, url: target })
+        : new TriggerFeed(sessions);
     await migrate(sessions);
+    const live = new LiveQueries(sessions, feed, options.queryMs);
+    database = new Database(sessions, feed, live);
     await feed.start(live);
     return database;
   } catch (error) {
-    await database.close();
+    await (database ?? driver).close();
     throw error;
   }
 }

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
+import type { IncomingMessage } from 'node:http';
 import type { Json } from '../../src/protocol/json.ts';
-import type { Unchecked } from '../channel.ts';
+import type { Feed, Unchecked } from '../channel.ts';
 import type { Hub } from '../core/hub.ts';
 import type { RoomStore } from '../core/parts.ts';
 import type { Room } from '../core/room.ts';
@@ -9,9 +10,15 @@ import { dependencies } from '../dependencies.ts';
 import type { Source } from '../layers/source.ts';
 import type { ChangeFeed } from './feeds/feed.ts';
 import { removeTriggers } from './feeds/triggers.ts';
+import type { Filter } from './listeners/filter.ts';
+import type { ChangeHandler, Listener, ListenerOptions } from './listeners/listener.ts';
+import { Listeners } from './listeners/listeners.ts';
+import { Subscriptions } from './listeners/subscriptions.ts';
 import type { LiveQueries } from './live/live-queries.ts';
 import { Rooms } from './rooms/rooms.ts';
 import type { Sessions } from './session.ts';
+import { shapeHandler, type DefineShape, type ShapeHandler } from './shapes/handler.ts';
+import { Shapes } from './shapes/shapes.ts';
 import { checkSql, type Sql } from './sql.ts';
 import { Transactions, type Transaction } from './transactions.ts';
 import { Writer } from './writer/writer.ts';
@@ -24,6 +31,9 @@ export class Database implements Transaction, RoomStore {
   readonly #live: LiveQueries;
   readonly #transactions: Transactions;
   readonly #rooms: Rooms;
+  readonly #listeners: Listeners;
+  readonly #subscriptions: Subscriptions;
+  readonly #shapes: Shapes;
   readonly #onClose: () => void;
   #closed: Promise<void> | undefined;
 
@@ -34,6 +44,9 @@ export class Database implements Transaction, RoomStore {
     this.#live = live;
     this.#transactions = new Transactions(sessions);
     this.#rooms = new Rooms(sessions, this.#transactions);
+    this.#listeners = new Listeners(sessions, feed);
+    this.#subscriptions = new Subscriptions(sessions, feed);
+    this.#shapes = new Shapes(sessions, live);
     const health = {
       name: 'Postgres',
       get reachable() {
@@ -77,6 +90,36 @@ export class Database implements Transaction, RoomStore {
     return new Writer(this);
   }
 
+  /** Runs `handler` for each transaction that commits after this has resolved: in order, at least once, on one server. */
+  onChange<Row = Unchecked>(
+    name: string,
+    filter: Filter,
+    handler: ChangeHandler<Row>,
+    options: ListenerOptions = {},
+  ): Promise<Listener<Row>> {
+    return this.#transactions.outside(() =>
+      this.#listeners.add(name, filter, handler as ChangeHandler, options),
+    ) as Promise<Listener<Row>>;
+  }
+
+  /** Ends a listener on all servers, and deletes all that is kept for it: its position or slot, and what it set aside. */
+  removeListener(name: string): Promise<void> {
+    return this.#listeners.remove(name);
+  }
+
+  /** For a handler's `subscribe`: runs `messages[message]` with `{ changes }` for each transaction. It is not durable. */
+  changes(filter: Filter, message = 'change'): Feed {
+    return this.#subscriptions.feedOf(filter, message);
+  }
+
+  /** A request handler that serves the shape which `define` gives, in Electric's protocol. */
+  shapes<Request extends IncomingMessage = IncomingMessage>(
+    define: DefineShape<Request>,
+    { longPollMs = 20_000 } = {},
+  ): ShapeHandler<Request> {
+    return shapeHandler(this.#shapes, this.#sessions.logger, define, longPollMs);
+  }
+
   /** Takes all our triggers off the tables. A server that still needs one puts it back. */
   removeTriggers(): Promise<void> {
     return removeTriggers(this.#sessions);
@@ -95,6 +138,7 @@ export class Database implements Transaction, RoomStore {
   async #close(): Promise<void> {
     this.#onClose();
     this.#rooms.close();
+    await Promise.all([this.#listeners.close(), this.#subscriptions.close()]);
     await Promise.all([this.#live.close(), this.#feed.close()]);
     await this.#sessions.driver.close();
   }

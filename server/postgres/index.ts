@@ -1,5 +1,10 @@
 export { connect, type ConnectOptions } from './connect.ts';
 export type { Database } from './database.ts';
+export type { Change, Filter } from './listeners/filter.ts';
+export type { ChangeHandler, Listener, ListenerOptions, SetAside } from './listeners/listener.ts';
+export { webhook, type WebhookOptions } from './listeners/webhook.ts';
+export type { ShapeHandler } from './shapes/handler.ts';
+export type { ShapeDefinition } from './shapes/shapes.ts';
 export { sql, type Sql } from './sql.ts';
 export type { Transaction } from './transactions.ts';
 export { formats, type Format, type Operation } from './writer/formats.ts';

@@ -31,6 +31,38 @@ export const MIGRATIONS = [
     expires_at timestamptz not null,
     primary key (topic, sender)
   );`,
+
+  `create table live_template.listeners (
+    name text primary key,
+    feed text not null,
+    tables text[] not null,
+    position bigint not null,
+    expires_at timestamptz
+  );
+  create table live_template.set_aside (
+    listener text references live_template.listeners on delete cascade,
+    id text,
+    changes text not null,
+    error text not null,
+    at timestamptz not null default clock_timestamp(),
+    primary key (listener, id)
+  );
+
+  -- The trigger feed's log. The key of log_head lets it be updated under a publication of all tables.
+  create table live_template.log_head (id boolean primary key default true check (id), position bigint not null);
+  insert into live_template.log_head (position) values (0);
+  create table live_template.commits (txid xid8 primary key, position bigint unique);
+  create table live_template.changes (
+    txid xid8,
+    seq bigint generated always as identity,
+    relation text not null,
+    type text not null,
+    columns text not null,
+    record text,
+    old text,
+    at timestamptz not null default clock_timestamp(),
+    primary key (txid, seq)
+  );`,
 ];
 
 async function storedVersion(session: Session): Promise<number> {
@@ -58,6 +90,8 @@ async function migrateWith(session: Session): Promise<void> {
     const schemas = await session.query(sql`select from pg_namespace where nspname = 'live_template'`);
     if (!schemas.length) await session.wire.script('create schema live_template');
     for (const migration of MIGRATIONS.slice(version)) await session.wire.script(migration);
+    // It has no key, and a publication of all tables would refuse to update it.
+    await session.wire.script('alter table live_template.version replica identity full');
     await session.query(sql`update live_template.version set version = ${MIGRATIONS.length}`);
   });
 }

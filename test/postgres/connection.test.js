@@ -32,8 +32,8 @@ async function watch(db) {
   return { ...server, live, shown: () => expect.poll(() => live.state.rows?.map(({ n }) => n)) };
 }
 
-describe.each(['triggers'])('with %s, a live query catches up', (feed) => {
-  const options = feed === 'wal' ? { feed } : {};
+describe.each(['triggers', 'wal'])('with %s, a live query catches up', (feed) => {
+  const options = { feed };
 
   it('after its connections were killed', async () => {
     const { db, write } = await open(await withTable(), options);

@@ -2,7 +2,7 @@ import { sql } from 'live-template-kit/postgres';
 import { channel } from 'live-template-kit/server';
 import { describe, expect, it } from 'vitest';
 import { seeded } from '../support/random.js';
-import { KINDS, open, text, useDatabase, usePostgres } from '../support/database.js';
+import { KINDS, open, optionsFor, text, useDatabase, usePostgres } from '../support/database.js';
 import { join, rawClient, start, when } from '../support/wire.js';
 
 const postgres = usePostgres();
@@ -296,7 +296,7 @@ describe.each(KINDS)('live queries on %s', (kind) => {
 
   it.skipIf(kind === 'pglite')('work for two servers that start together', async () => {
     const url = await postgres.newDatabase();
-    const both = await Promise.all([open(url, { feed: undefined }), open(url)]);
+    const both = await Promise.all([open(url, optionsFor(kind)), open(url, optionsFor(kind))]);
     await both[0].write(BLOG);
     const served = await Promise.all(
       both.map(({ db }) =>

@@ -1,7 +1,7 @@
 import { sql } from 'live-template-kit/postgres';
 import { channel } from 'live-template-kit/server';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { KINDS, open, useDatabase, usePostgres } from '../support/database.js';
+import { DRIVERS, open, useDatabase, usePostgres } from '../support/database.js';
 import { portOf, startProxy } from '../support/proxy.js';
 import { deferred, join, rawClient, start, when } from '../support/wire.js';
 
@@ -32,7 +32,7 @@ const heard = (live, type) => {
   return details;
 };
 
-describe.each(KINDS)('a persisted room on %s', (kind) => {
+describe.each(DRIVERS)('a persisted room on %s', (kind) => {
   const database = useDatabase(kind, postgres);
 
   it('opens whole on the next server, with any text, and gains the keys that are new in shared()', async () => {

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { sql } from 'live-template-kit/postgres';
 import { channel } from 'live-template-kit/server';
 import { describe, expect, it } from 'vitest';
-import { KINDS, text, useDatabase, usePostgres } from '../support/database.js';
+import { DRIVERS, text, useDatabase, usePostgres } from '../support/database.js';
 import { SAMPLE_TYPES, SAMPLES } from '../support/samples.js';
 import { join, start } from '../support/wire.js';
 
@@ -10,7 +10,7 @@ import { join, start } from '../support/wire.js';
 process.env.TZ = 'America/St_Johns';
 const postgres = usePostgres({ datestyle: 'German' });
 
-describe.each(KINDS)('on %s', (kind) => {
+describe.each(DRIVERS)('on %s', (kind) => {
   const database = useDatabase(kind, postgres);
 
   it('values reach the page without loss', async () => {

@@ -1,6 +1,6 @@
 import { formats, sql } from 'live-template-kit/postgres';
 import { describe, expect, it } from 'vitest';
-import { KINDS, useDatabase, usePostgres } from '../support/database.js';
+import { DRIVERS, useDatabase, usePostgres } from '../support/database.js';
 
 const postgres = usePostgres();
 
@@ -17,7 +17,7 @@ const remove = (id) => ({ type: 'delete', table: 'todos', key: { id } });
 const titles = async (db) =>
   (await db.query(sql`select title from todos order by id`)).map(({ title }) => title);
 
-describe.each(KINDS)('the writer on %s', (kind) => {
+describe.each(DRIVERS)('the writer on %s', (kind) => {
   const database = useDatabase(kind, postgres);
 
   it('applies a batch in one transaction, and returns its id', async () => {

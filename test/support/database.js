@@ -5,7 +5,10 @@ import { connect, sql } from 'live-template-kit/postgres';
 import { afterAll, beforeAll, onTestFinished } from 'vitest';
 import { psql, startPostgres } from './postgres-server.js';
 
-export const KINDS = ['pg', 'pglite'];
+export const DRIVERS = ['pg', 'pglite'];
+/** The drivers with triggers, and a server with the log feed. */
+export const KINDS = [...DRIVERS, 'wal'];
+export const optionsFor = (kind) => ({ feed: kind === 'wal' ? 'wal' : 'triggers' });
 
 /** A statement from a test's own text. */
 export const text = (statement) => sql(Object.assign([statement], { raw: [statement] }));
@@ -40,7 +43,7 @@ export function useDatabase(kind, postgres) {
     return async (setup = '', options) => {
       const url = await postgres.newDatabase();
       await psql(url, setup);
-      return open(url, options);
+      return open(url, { ...optionsFor(kind), ...options });
     };
   }
   // PGlite takes seconds to start, so the tests share one.

@@ -1,4 +1,5 @@
 import { EventEmitter, once } from 'node:events';
+import { createServer as createHttpServer } from 'node:http';
 import { onTestFinished } from 'vitest';
 import { WebSocket } from 'ws';
 import { LiveState } from 'live-template-kit/client';
@@ -79,4 +80,12 @@ export function deferred() {
   let resolve;
   const promise = new Promise((settle) => (resolve = settle));
   return { promise, resolve };
+}
+
+/** A plain HTTP server on loopback until the test ends. Resolves with its URL. */
+export async function serveHttp(listener) {
+  const server = createHttpServer(listener);
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => (server.close(), server.closeAllConnections()));
+  return `http://127.0.0.1:${server.address().port}`;
 }

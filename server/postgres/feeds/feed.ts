@@ -1,3 +1,4 @@
+import type { Cell, Field } from '../drivers/driver.ts';
 import type { Sql } from '../sql.ts';
 
 export interface Table {
@@ -14,15 +15,57 @@ export interface Signals {
   gap(): void;
 }
 
+export type ChangeType = 'insert' | 'update' | 'delete' | 'truncate';
+
+/** A table as it was at a change. Changes with the same layout share the object. */
+export interface Layout {
+  schema: string;
+  table: string;
+  /** One without a name stands for a column whose value is not stored. */
+  fields: Field[];
+}
+
+/** A cell is `undefined` where the feed was not told it. */
+export interface RawChange {
+  id: string;
+  type: ChangeType;
+  layout: Layout;
+  record?: (Cell | undefined)[];
+  old?: (Cell | undefined)[];
+  txid: number;
+  time: string;
+}
+
+/** A larger transaction is passed on in parts of this many changes, so that memory stays flat. */
+export const PART_SIZE = 1_000;
+
+/** Gets one transaction's changes, or a part of them, and maybe also those of other tables. */
+export type Take = (changes: RawChange[]) => Promise<void>;
+
 /** Where changes come from: triggers, or the write-ahead log. */
 export interface ChangeFeed {
+  readonly kind: 'triggers' | 'wal';
   readonly reachable: boolean;
+  start(signals: Signals): Promise<void>;
+  close(): Promise<void>;
+
+  // For live queries, which need to know only that a table has changed.
+
   /** SQL, about the `pg_class` row `c`: whether this feed can signal its changes, and whether it does. */
   readonly canWatch: Sql;
   readonly isWatched: Sql;
-  start(signals: Signals): Promise<void>;
   watch(table: Table): Promise<void>;
   /** Resolves when all earlier commits have been signalled, or the feed is lost. */
   flush(): Promise<void>;
-  close(): Promise<void>;
+
+  // For listeners, which need the rows.
+
+  /** Makes sure that a table's rows are in the feed, as they were and as they are. */
+  record(table: Table): Promise<void>;
+  /** Gives a registered listener a position at the present, unless it has one. */
+  keepPlace(listener: string): Promise<void>;
+  /** Passes on what lies after the listener's position, and moves that on, until `signal` aborts or something fails. */
+  follow(listener: string, tables: Table[], take: Take, signal: AbortSignal): Promise<void>;
+  /** The same from the present on, with no position that lasts. */
+  tap(tables: Table[], take: Take, signal: AbortSignal): Promise<void>;
 }

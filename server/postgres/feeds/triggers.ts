@@ -2,7 +2,7 @@ import { codeOf, NO_PRIVILEGE } from '../drivers/driver.ts';
 import { TAKE_INSTALL_LOCK } from '../schema.ts';
 import type { Session, Sessions } from '../session.ts';
 import { raw, sql } from '../sql.ts';
-import type { ChangeFeed, Signals, Table } from './feed.ts';
+import type { Table } from './feed.ts';
 
 /** While we wait for a table's lock, the application's writes wait behind us. */
 export const SHORT_LOCK_WAIT = `set local lock_timeout = '200ms'`;
@@ -20,16 +20,18 @@ const SIGNAL = `
   end $$`;
 
 export interface Trigger {
-  /** Of both the function and the trigger. */
   name: string;
+  /** The name and the definition of its function. */
+  run: string;
   definition: string;
   /** The part of `create trigger` that follows its name. */
   firing(table: string): string;
 }
 
 /** Once for each statement and with no row in it, so that no size of row or write can make it fail. */
-const SIGNAL_TRIGGER: Trigger = {
+export const SIGNAL_TRIGGER: Trigger = {
   name: 'signal',
+  run: 'signal',
   definition: SIGNAL,
   firing: (table) => `after insert or update or delete or truncate on ${table} for each statement`,
 };
@@ -39,7 +41,7 @@ export const hasTrigger = ({ name }: Pick<Trigger, 'name'>): string =>
 
 /** Call it inside a transaction. */
 export async function installTrigger(session: Session, trigger: Trigger, table: Table): Promise<void> {
-  const { name, definition } = trigger;
+  const { name, run, definition } = trigger;
   await session.wire.script(
     `set transaction isolation level read committed; ${TAKE_INSTALL_LOCK}; ${SHORT_LOCK_WAIT}`,
   );
@@ -50,13 +52,13 @@ export async function installTrigger(session: Session, trigger: Trigger, table: 
     role: string;
   }>(sql`
     select ${raw(hasTrigger(trigger))} as installed, pg_has_role(relowner, 'usage') as owned, quote_ident(current_user) as role,
-      exists (select from pg_proc where pronamespace = 'live_template'::regnamespace and proname = ${name}) as defined
+      exists (select from pg_proc where pronamespace = 'live_template'::regnamespace and proname = ${run}) as defined
     from pg_class c where oid = ${table.id}`);
   if (!found || found.installed) return;
   try {
     if (!found.defined) await session.wire.script(definition);
     await session.wire.script(
-      `create or replace trigger live_template_${name} ${trigger.firing(table.name)} execute function live_template.${name}()`,
+      `create or replace trigger live_template_${name} ${trigger.firing(table.name)} execute function live_template.${run}()`,
     );
     // So that it also fires for a tool that turns triggers off with session_replication_role.
     if (found.owned)
@@ -74,43 +76,9 @@ export async function installTrigger(session: Session, trigger: Trigger, table: 
 export function removeTriggers(sessions: Sessions): Promise<void> {
   return sessions.use((session) =>
     session.transaction(async () => {
-      await session.wire.script(`${TAKE_INSTALL_LOCK}; drop function if exists live_template.signal cascade`);
+      await session.wire.script(
+        `${TAKE_INSTALL_LOCK}; drop function if exists live_template.signal, live_template.log cascade`,
+      );
     }),
   );
-}
-
-/** The default feed: triggers that notify. */
-export class TriggerFeed implements ChangeFeed {
-  readonly canWatch = sql`c.relkind in ('r', 'p')`;
-  readonly isWatched = raw(`(${hasTrigger(SIGNAL_TRIGGER)})`);
-
-  constructor(private readonly sessions: Sessions) {}
-
-  get reachable(): boolean {
-    return this.sessions.line.reachable;
-  }
-
-  start(signals: Signals): Promise<void> {
-    const { line } = this.sessions;
-    line.on('live_template_table', (payload) => {
-      const [table, txid] = payload.split(' ').map(Number);
-      if (table && txid) signals.changed(table, txid);
-    });
-    line.on('lost', () => signals.gap()).on('back', () => signals.gap());
-    return Promise.resolve();
-  }
-
-  watch(table: Table): Promise<void> {
-    return this.sessions.use((session) =>
-      session.transaction(() => installTrigger(session, SIGNAL_TRIGGER, table)),
-    );
-  }
-
-  flush(): Promise<void> {
-    return this.sessions.line.flush();
-  }
-
-  close(): Promise<void> {
-    return Promise.resolve();
-  }
 }

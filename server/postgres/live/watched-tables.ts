@@ -43,7 +43,7 @@ export class WatchedTables {
             down (id) as (select c.oid union select inhrelid from pg_inherits join down on inhparent = down.id)
           select id from up union select id from down order by id
         ) as family,
-        md5(row(c.relname, c.relnamespace, c.relacl, c.relrowsecurity,
+        md5(row(c.relname, c.relnamespace, c.relacl, c.relrowsecurity, case when c.relispartition then c.relfilenode end,
           array(select xmin from pg_attribute where attrelid = c.oid order by attnum),
           array(select xmin from pg_rewrite where ev_class = c.oid order by oid),
           array(select xmin from pg_policy where polrelid = c.oid order by oid))::text) as print

@@ -23,7 +23,8 @@ const DESCRIBE = `
       from pg_attribute where attrelid = t.typrelid and attnum > 0 and not attisdropped)
   from pg_type t where t.oid = $1`;
 
-export type DecodeRow = (cells: readonly Cell[]) => JsonObject;
+/** It leaves out a cell that is not known, and a field without a name. */
+export type DecodeRow = (cells: readonly (Cell | undefined)[]) => JsonObject;
 
 /** Turns Postgres's text into JSON values, so that both drivers and both feeds give the same. */
 export class Types {
@@ -37,7 +38,7 @@ export class Types {
       const row: JsonObject = {};
       fields.forEach(({ name }, index) => {
         const cell = cells[index];
-        setOwn(row, name, typeof cell === 'string' ? decoders[index]!(cell) : null);
+        if (cell !== undefined && name) setOwn(row, name, cell === null ? null : decoders[index]!(cell));
       });
       return row;
     };

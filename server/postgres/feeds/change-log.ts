@@ -1,0 +1,158 @@
+import type { Cell } from '../drivers/driver.ts';
+import type { Sessions } from '../session.ts';
+import { sql } from '../sql.ts';
+import { splitRecord } from '../values/literals.ts';
+import { Bell, onAbort } from '../waiting.ts';
+import { PART_SIZE, type ChangeType, type Layout, type RawChange, type Table, type Take } from './feed.ts';
+
+const POLL_MS = 1_000;
+const COMMITS_AT_ONCE = 200;
+/** After a crash, about this much of a listener's work is done again. */
+const SAVE_MS = 100;
+
+/**
+ * A sequence alone cannot order the log, since a transaction that took a low number may commit late. So commits
+ * get their positions once they are visible, in the order of their last changes. Of two that changed one row, the
+ * second waited for the first to commit, and so comes later.
+ */
+const NUMBER_COMMITS = `
+  begin isolation level read committed;
+  select from live_template.log_head for update;
+  with fresh as (
+    select txid, row_number() over (order by (select max(seq) from live_template.changes where txid = c.txid)) as number
+    from live_template.commits c where position is null
+  ), numbered as (
+    update live_template.commits c set position = head.position + number from fresh, live_template.log_head head where c.txid = fresh.txid
+  )
+  update live_template.log_head set position = position + (select count(*) from fresh);
+  commit`;
+
+const DELETE_HANDLED = sql`
+  with handled as (
+    delete from live_template.commits where txid in (
+      select txid from live_template.commits
+      where position <= (
+        select coalesce(min(position), (select position from live_template.log_head)) from live_template.listeners
+        where feed = 'triggers' and (expires_at < now()) is not true
+      )
+      for update skip locked
+    ) returning txid
+  )
+  delete from live_template.changes where txid = any (array(select txid from handled))`;
+
+/** The commit to read next, and the last of its changes that has been taken. */
+type Cursor = { position: number; seq: string };
+
+/** The table that the triggers write rows to, and each listener's position in it. */
+export class ChangeLog {
+  readonly #layouts = new Map<string, Layout>();
+
+  constructor(private readonly sessions: Sessions) {}
+
+  async numberCommits(): Promise<void> {
+    await this.sessions.use(async (session) => {
+      if (
+        !(await session.query(sql`select from live_template.commits where position is null limit 1`)).length
+      )
+        return;
+      await session.wire.script(NUMBER_COMMITS).catch(async (error: unknown) => {
+        await session.rollBack();
+        throw error;
+      });
+    });
+  }
+
+  async deleteHandled(): Promise<void> {
+    await this.sessions.use((session) => session.query(DELETE_HANDLED), 0);
+  }
+
+  #layoutOf(names: string, columns: string): Layout {
+    let layout = this.#layouts.get(names + columns);
+    if (!layout) {
+      const [schema, table] = JSON.parse(names) as [string, string];
+      const fields = (JSON.parse(columns) as [Cell, string][]).map(([name, type]) => ({
+        name: name ?? '',
+        dataTypeID: Number(type),
+      }));
+      this.#layouts.set(names + columns, (layout = { schema, table, fields }));
+    }
+    return layout;
+  }
+
+  /** The next commits, each with its changes to these tables. Only the first can be cut short. */
+  async #read({ position, seq }: Cursor, tables: Table[]): Promise<{ changes: RawChange[]; next: Cursor }[]> {
+    const { text, values } = sql`
+      select position, seq, type, to_json(parse_ident(relation)), columns, record, old, c.txid::xid, to_json(at) #>> '{}'
+      from (select * from live_template.commits where position >= ${position} order by position limit ${COMMITS_AT_ONCE}) c
+        left join lateral (
+          select * from live_template.changes
+          where txid = c.txid and seq > case when position = ${position} then ${seq}::int8 else 0 end
+            and relation = any (${tables.map(({ name }) => name)})
+          order by seq limit ${PART_SIZE}
+        ) change on true
+      order by position, seq limit ${PART_SIZE}`;
+    const { rows } = await this.sessions.use(({ wire }) => wire.run(text, values));
+    const commits: { changes: RawChange[]; next: Cursor }[] = [];
+    for (const [at, id, type, names, columns, record, old, txid, time] of rows) {
+      const next = { position: Number(at) + 1, seq: '0' };
+      if (commits.at(-1)?.next.position !== next.position) commits.push({ changes: [], next });
+      if (!id) continue;
+      commits.at(-1)!.changes.push({
+        id,
+        type: type as ChangeType,
+        layout: this.#layoutOf(names!, columns!),
+        record: record ? splitRecord(record) : undefined,
+        old: old ? splitRecord(old) : undefined,
+        txid: Number(txid),
+        time: time!.replace('+00:00', 'Z'),
+      });
+    }
+    if (rows.length < PART_SIZE) return commits;
+    if (commits.length > 1) return commits.slice(0, -1);
+    const [{ changes, next }] = commits as [(typeof commits)[0]];
+    return [{ changes, next: { position: next.position - 1, seq: changes.at(-1)!.id } }];
+  }
+
+  async follow(listener: string, tables: Table[], take: Take, signal: AbortSignal): Promise<void> {
+    const { sessions } = this;
+    const [row] = await sessions.query<{ position: number }>(
+      sql`select position from live_template.listeners where name = ${listener}`,
+    );
+    if (!row) return;
+    let cursor: Cursor = { position: row.position + 1, seq: '0' };
+    let saved = { position: row.position, at: Date.now() };
+    const save = async (): Promise<void> => {
+      const position = cursor.position - 1;
+      if (position === saved.position) return;
+      await sessions.query(
+        sql`update live_template.listeners set position = greatest(position, ${position}) where name = ${listener}`,
+      );
+      await this.deleteHandled();
+      saved = { position, at: Date.now() };
+    };
+
+    const bell = new Bell();
+    const stopHearing = onAbort(signal, bell.ring);
+    sessions.line.on('live_template_log', bell.ring);
+    try {
+      await this.deleteHandled();
+      while (!signal.aborted) {
+        await this.numberCommits();
+        const commits = await this.#read(cursor, tables);
+        for (const { changes, next } of commits) {
+          if (signal.aborted) break;
+          if (changes.length) await take(changes);
+          cursor = next;
+          if (Date.now() > saved.at + SAVE_MS) await save();
+        }
+        if (commits.length) continue;
+        await save();
+        await bell.sleep(POLL_MS);
+      }
+    } finally {
+      stopHearing();
+      sessions.line.off('live_template_log', bell.ring);
+      await save().catch(() => undefined);
+    }
+  }
+}

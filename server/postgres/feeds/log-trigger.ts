@@ -1,0 +1,84 @@
+import { SET_TEXT_SETTINGS } from '../drivers/driver.ts';
+import { TAKE_INSTALL_LOCK } from '../schema.ts';
+import type { Sessions } from '../session.ts';
+import { raw, sql } from '../sql.ts';
+import type { Table } from './feed.ts';
+import { installTrigger, QUEUE_HAS_ROOM, SHORT_LOCK_WAIT, type Trigger } from './triggers.ts';
+
+/**
+ * It runs as us, since the application's roles have no rights on our tables. A row is kept as Postgres's own
+ * text, with its columns at that moment, so that it is decoded as a query's result is, even after a migration.
+ */
+const LOG = `
+  create function live_template.log() returns trigger language plpgsql
+  security definer set search_path = pg_catalog, pg_temp ${SET_TEXT_SETTINGS.join(' ')} as $$
+  declare
+    root text := coalesce(pg_partition_root(tg_relid), tg_relid::regclass)::text;
+  begin
+    if (select bool_and(coalesce(expires_at < now(), false)) from live_template.listeners where root = any (tables)) then
+      return null;
+    end if;
+    insert into live_template.commits (txid) values (pg_current_xact_id()) on conflict do nothing;
+    if found and ${QUEUE_HAS_ROOM} then
+      perform pg_notify('live_template_log', '');
+    end if;
+    insert into live_template.changes (txid, relation, type, columns, record, old) values (
+      pg_current_xact_id(), root, lower(tg_op),
+      to_json(array(
+        select array[case when attgenerated <> 'v' then attname::text end, atttypid::text] from pg_attribute
+        where attrelid = tg_relid and attnum > 0 and not attisdropped order by attnum
+      )),
+      case when tg_op in ('INSERT', 'UPDATE') then format('%s', new) end,
+      case when tg_op in ('UPDATE', 'DELETE') then format('%s', old) end
+    );
+    return null;
+  end $$`;
+
+const TRIGGERS: Trigger[] = [
+  {
+    name: 'log',
+    run: 'log',
+    definition: LOG,
+    firing: (table) => `after insert or update or delete on ${table} for each row`,
+  },
+  {
+    name: 'log_truncate',
+    run: 'log',
+    definition: LOG,
+    firing: (table) => `after truncate on ${table} for each statement`,
+  },
+];
+
+export async function installLogTriggers(sessions: Sessions, table: Table): Promise<void> {
+  for (const trigger of TRIGGERS)
+    await sessions.use((session) => session.transaction(() => installTrigger(session, trigger, table)));
+}
+
+/**
+ * Takes the triggers off tables whose listeners have all expired, and then forgets those listeners. If that is
+ * not possible now, their rows stay, which is what keeps the triggers from logging.
+ */
+export async function sweepListeners(sessions: Sessions): Promise<void> {
+  if (!(await sessions.query(sql`select from live_template.listeners where expires_at < now()`)).length)
+    return;
+  await sessions
+    .use((session) =>
+      session.transaction(async () => {
+        await session.wire.script(
+          `set transaction isolation level read committed; ${TAKE_INSTALL_LOCK}; ${SHORT_LOCK_WAIT}`,
+        );
+        const unneeded = await session.query<{ name: string }>(sql`
+          with expired as (delete from live_template.listeners where expires_at < now() returning tables)
+          select format('%s.%I', relnamespace::regnamespace, relname) as name from pg_class where oid in (
+            select to_regclass(unnest(tables)) from expired
+            except select to_regclass(unnest(tables)) from live_template.listeners
+            where feed = 'triggers' and (expires_at < now()) is not true
+          )`);
+        for (const table of unneeded) {
+          for (const { name } of TRIGGERS)
+            await session.query(raw(`drop trigger if exists live_template_${name} on ${table.name}`));
+        }
+      }),
+    )
+    .catch(() => undefined);
+}

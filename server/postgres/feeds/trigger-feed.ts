@@ -1,0 +1,79 @@
+import { randomUUID } from 'node:crypto';
+import { register, retire } from '../listeners/registry.ts';
+import type { Sessions } from '../session.ts';
+import { raw, sql } from '../sql.ts';
+import { ChangeLog } from './change-log.ts';
+import type { ChangeFeed, Signals, Table, Take } from './feed.ts';
+import { installLogTriggers, sweepListeners } from './log-trigger.ts';
+import { hasTrigger, installTrigger, SIGNAL_TRIGGER } from './triggers.ts';
+
+/** The triggers stop logging for a killed server's tap after this long. */
+const TAP_LEASE_MS = 60_000;
+
+/** The default feed: triggers that notify live queries, and triggers that log rows for listeners. */
+export class TriggerFeed implements ChangeFeed {
+  readonly kind = 'triggers';
+  readonly canWatch = sql`c.relkind in ('r', 'p')`;
+  readonly isWatched = raw(hasTrigger(SIGNAL_TRIGGER));
+  readonly #log: ChangeLog;
+
+  constructor(private readonly sessions: Sessions) {
+    this.#log = new ChangeLog(sessions);
+  }
+
+  get reachable(): boolean {
+    return this.sessions.line.reachable;
+  }
+
+  start(signals: Signals): Promise<void> {
+    const { line } = this.sessions;
+    line.on('live_template_table', (payload) => {
+      const [table, txid] = payload.split(' ').map(Number);
+      if (table && txid) signals.changed(table, txid);
+    });
+    line.on('lost', () => signals.gap()).on('back', () => signals.gap());
+    return Promise.resolve();
+  }
+
+  close(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  watch(table: Table): Promise<void> {
+    return this.sessions.use((session) =>
+      session.transaction(() => installTrigger(session, SIGNAL_TRIGGER, table)),
+    );
+  }
+
+  flush(): Promise<void> {
+    return this.sessions.line.flush();
+  }
+
+  record(table: Table): Promise<void> {
+    return installLogTriggers(this.sessions, table);
+  }
+
+  /** Its row holds its position. */
+  keepPlace(): Promise<void> {
+    return sweepListeners(this.sessions);
+  }
+
+  follow(listener: string, tables: Table[], take: Take, signal: AbortSignal): Promise<void> {
+    return this.#log.follow(listener, tables, take, signal);
+  }
+
+  /** A listener like any other, with a name of its own and a lease. */
+  async tap(tables: Table[], take: Take, signal: AbortSignal): Promise<void> {
+    const name = `~${randomUUID()}`;
+    const renew = (): Promise<void> => register(this.sessions, name, this.kind, tables, TAP_LEASE_MS);
+    const renewal = setInterval(() => void renew().catch(() => undefined), TAP_LEASE_MS / 4);
+    try {
+      await renew();
+      for (const table of tables) await this.record(table);
+      await this.follow(name, tables, take, signal);
+    } finally {
+      clearInterval(renewal);
+      await retire(this.sessions, name).catch(() => undefined);
+    }
+  }
+}

@@ -1,0 +1,145 @@
+import { codeOf, NO_PRIVILEGE } from '../../drivers/driver.ts';
+import { TAKE_INSTALL_LOCK } from '../../schema.ts';
+import type { Session, Sessions } from '../../session.ts';
+import { quoteName, raw, sql, type Sql } from '../../sql.ts';
+import type { Table } from '../feed.ts';
+import { SHORT_LOCK_WAIT } from '../triggers.ts';
+
+/** What Postgres answers to an update or delete of a published table that it could not publish. */
+const WOULD_FAIL = ['55000', '42P10'];
+
+interface Member {
+  name: string;
+  isPublished: boolean;
+  isNarrowed: boolean;
+  isLogged: boolean;
+  needsViaRoot: boolean;
+  /** The table and its partitions. */
+  family: { name: string; isFull: boolean }[];
+}
+
+/** The list of tables whose changes Postgres sends. */
+export class Publication {
+  /** SQL, about the `pg_class` row `c`. A partition is published as its partitioned table. */
+  readonly covers: Sql;
+  readonly #narrows: Sql;
+  readonly #quoted: string;
+
+  constructor(
+    private readonly sessions: Sessions,
+    private readonly name: string,
+  ) {
+    this.#quoted = quoteName(name);
+    const root = sql`coalesce(pg_partition_root(c.oid), c.oid)`;
+    this.#narrows = sql`exists (
+      select from pg_publication_rel r join pg_publication on pg_publication.oid = prpubid
+      where pubname = ${name} and prrelid = ${root} and coalesce(to_jsonb(r) ->> 'prqual', to_jsonb(r) ->> 'prattrs') is not null
+    )`;
+    this.covers = sql`(${root} in (select relid from pg_get_publication_tables(${name})) and not ${this.#narrows})`;
+  }
+
+  #change<T>(work: (session: Session) => Promise<T>): Promise<T> {
+    return this.sessions.use((session) =>
+      session.transaction(async () => {
+        await session.wire.script(
+          `set transaction isolation level read committed; ${TAKE_INSTALL_LOCK}; ${SHORT_LOCK_WAIT}`,
+        );
+        return work(session);
+      }),
+    );
+  }
+
+  createOrAdopt(): Promise<void> {
+    return this.#change(async (session) => {
+      const [found] = await session.query<{
+        isWhole: boolean | null;
+        hasGenerated: boolean;
+        role: string;
+      }>(sql`
+        select (select pubinsert and pubupdate and pubdelete and pubtruncate from pg_publication where pubname = ${this.name}) as "isWhole",
+          current_setting('server_version_num')::int >= 180000 as "hasGenerated", quote_ident(current_user) as role`);
+      const { isWhole, hasGenerated, role } = found!;
+      if (isWhole) return;
+      if (isWhole === false) {
+        throw new Error(
+          `The publication ${this.#quoted} leaves some changes out. Name another with the option publication, or run: alter publication ${this.#quoted} set (publish = 'insert, update, delete, truncate')`,
+        );
+      }
+      const create = `create publication ${this.#quoted} with (publish_via_partition_root = true${hasGenerated ? ', publish_generated_columns = stored' : ''})`;
+      await session.wire.script(create).catch((error: unknown) => {
+        if (codeOf(error) !== NO_PRIVILEGE) throw error;
+        throw new Error(
+          `The role ${role} may not create a publication. As an admin, run: ${create}; alter publication ${this.#quoted} owner to ${role}`,
+          { cause: error },
+        );
+      });
+    });
+  }
+
+  async #describe(session: Session, table: Table): Promise<Member | undefined> {
+    const [member] = await session.query<Member>(sql`
+      select format('%s.%I', c.relnamespace::regnamespace, c.relname) as name, ${this.covers} as "isPublished", c.relpersistence = 'p' as "isLogged",
+        c.relkind = 'p' and not p.pubviaroot as "needsViaRoot",
+        ${this.#narrows} as "isNarrowed",
+        (select coalesce(json_agg(json_build_object('name', format('%s.%I', l.relnamespace::regnamespace, l.relname), 'isFull', l.relreplident = 'f')), '[]')
+          from pg_class l where l.relkind in ('r', 'p') and l.oid in (select c.oid union select relid from pg_partition_tree(c.oid))) as family
+      from pg_class c, pg_publication p
+      where p.pubname = ${this.name} and c.oid = coalesce(pg_partition_root(${table.id}::oid), ${table.id}::oid)`);
+    return member;
+  }
+
+  /** With `wholeRows`, the log also holds each row as it was. If the table's writes would then fail, nothing is changed. */
+  add(table: Table, wholeRows: boolean): Promise<void> {
+    return this.#change(async (session) => {
+      const member = await this.#describe(session, table);
+      if (!member) return;
+      const { name, family } = member;
+      if (!member.isLogged)
+        throw new Error(
+          `${name} is unlogged, so its changes are not in the log. Run: alter table ${name} set logged`,
+        );
+      if (member.isNarrowed)
+        throw new Error(
+          `The publication ${this.#quoted} has only some rows or columns of ${name}. Name another with the option publication.`,
+        );
+      if (member.needsViaRoot)
+        throw new Error(
+          `${name} is partitioned. Run: alter publication ${this.#quoted} set (publish_via_partition_root = true)`,
+        );
+      const statements = [
+        ...family
+          .filter(({ isFull }) => wholeRows && !isFull)
+          .map((part) => `alter table ${part.name} replica identity full`),
+        ...(member.isPublished ? [] : [`alter publication ${this.#quoted} add table only ${name}`]),
+      ];
+      if (!statements.length) return;
+      try {
+        await session.wire.script(statements.join('; '));
+        // What a transaction that is under way has written already would never be published.
+        await session.wire.script(`lock table ${name} in share mode`);
+      } catch (error) {
+        if (codeOf(error) !== NO_PRIVILEGE) throw error;
+        throw new Error(
+          `This role may not publish ${name} (${(error as Error).message}). As an admin, run: ${statements.join('; ')}`,
+          { cause: error },
+        );
+      }
+      for (const part of family) await checkWritable(session, part.name, wholeRows);
+    });
+  }
+}
+
+/** Postgres checks this even for a statement that it only plans. */
+async function checkWritable(session: Session, table: string, wholeRows: boolean): Promise<void> {
+  await session.query(raw(`explain delete from only ${table} where false`)).catch((error: unknown) => {
+    if (!WOULD_FAIL.includes(codeOf(error) ?? '')) throw error;
+    const { message, detail } = error as Error & { detail?: string };
+    const remedy = wholeRows
+      ? "Leave out feed: 'wal'."
+      : `Give it a primary key, or run: alter table ${table} replica identity full`;
+    throw new Error(
+      `Publishing ${table} would make its updates and deletes fail (${detail ?? message}). ${remedy}`,
+      { cause: error },
+    );
+  });
+}

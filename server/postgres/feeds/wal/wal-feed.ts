@@ -1,0 +1,156 @@
+import { randomBytes } from 'node:crypto';
+import { Queue } from '../../../core/queue.ts';
+import { importPeer } from '../../../peer.ts';
+import { Unreachable } from '../../drivers/driver.ts';
+import { Echoes } from '../../echoes.ts';
+import { persevere } from '../../listeners/persevere.ts';
+import type { Sessions } from '../../session.ts';
+import { sql, type Sql } from '../../sql.ts';
+import { onAbort, pause } from '../../waiting.ts';
+import type { ChangeFeed, Signals, Table, Take } from '../feed.ts';
+import { followSlot, Parts } from './follow.ts';
+import { Publication } from './publication.ts';
+import { checkReplication, claimSlot, createSlot } from './slots.ts';
+import { WalStream, type WalSettings } from './stream.ts';
+
+/** A slot cannot be made while an older transaction is open. Live queries are polled until it is. */
+const START_PATIENCE_MS = 3_000;
+
+/** Changes by logical replication. Live queries and taps share one temporary slot, and each listener has its own. */
+export class WalFeed implements ChangeFeed {
+  readonly kind = 'wal';
+  readonly canWatch = sql`c.relkind in ('r', 'p') and c.relpersistence = 'p'`;
+  readonly isWatched: Sql;
+  readonly #publication: Publication;
+  readonly #taps = new Set<{ tables: Table[]; take: Take; queue: Queue }>();
+  readonly #stopping = new AbortController();
+  #echoes: Echoes | undefined;
+  #ended: Promise<void> | undefined;
+
+  static async create(sessions: Sessions, settings: Omit<WalSettings, 'Service'>): Promise<WalFeed> {
+    const { LogicalReplicationService } = await importPeer(
+      'pg-logical-replication',
+      "feed: 'wal'",
+      () => import('pg-logical-replication'),
+    );
+    await checkReplication(sessions);
+    return new WalFeed(sessions, { ...settings, Service: LogicalReplicationService });
+  }
+
+  private constructor(
+    private readonly sessions: Sessions,
+    private readonly settings: WalSettings,
+  ) {
+    this.#publication = new Publication(sessions, settings.publication);
+    this.isWatched = this.#publication.covers;
+  }
+
+  get reachable(): boolean {
+    return !!this.#echoes;
+  }
+
+  async start(signals: Signals): Promise<void> {
+    await this.#publication.createOrAdopt();
+    await new Promise<void>((resolve, reject) => {
+      let isStarting = true;
+      const started = (): void => ((isStarting = false), resolve());
+      void pause(START_PATIENCE_MS, this.#stopping.signal).then(started);
+      this.#ended = persevere('The log feed', this.sessions.logger, this.#stopping.signal, () =>
+        this.#stream(signals, started).catch((error: Error) =>
+          isStarting ? reject(error) : Promise.reject(error),
+        ),
+      );
+    });
+  }
+
+  /** Each try has a new slot that ends with it, so none can leak. What was missed in between is a gap. */
+  async #stream(signals: Signals, onStart: () => void): Promise<void> {
+    const { sessions, settings } = this;
+    await this.#publication.createOrAdopt();
+    const marks = await sessions.driver.dedicate!(settings.heartbeatMs);
+    const changed = new Set<number>();
+    const parts = new Parts((changes) => {
+      for (const { take, queue } of changes.length ? this.#taps : [])
+        void queue.add(() => take(changes)).catch(() => undefined);
+    });
+    let seen = 0;
+    const stream: WalStream = new WalStream(
+      settings,
+      {
+        wants: (table) => {
+          changed.add(table);
+          if (++seen % 256 === 0) echoes.extend();
+          return (
+            this.#taps.size > 0 && [...this.#taps].some(({ tables }) => tables.some(({ id }) => id === table))
+          );
+        },
+        change: (change) => parts.add(change),
+        commit(txid, end) {
+          for (const table of changed) signals.changed(table, txid);
+          changed.clear();
+          parts.finish();
+          stream.confirmed = end;
+        },
+        message: (prefix, mark) => prefix === 'live_template' && echoes.hear(mark),
+      },
+      () => true,
+    );
+    const echoes = new Echoes(
+      settings.heartbeatMs,
+      (mark) => marks.run(`select pg_logical_emit_message(true, 'live_template', $1::text)`, [mark]),
+      (error) => {
+        if (!(error instanceof Unreachable))
+          sessions.logger.warn(
+            `Lost the log feed (${(error as Error).message}). Trying again until it is back.`,
+          );
+        stream.close();
+      },
+    );
+    const stopHearing = onAbort(this.#stopping.signal, () => stream.close());
+    try {
+      await stream.run(`live_template_tmp_${randomBytes(8).toString('hex')}`, {
+        temporary: true,
+        onStart: () => ((this.#echoes = echoes).start(), signals.gap(), onStart()),
+      });
+    } finally {
+      stopHearing();
+      if (this.#echoes) signals.gap();
+      this.#echoes = undefined;
+      echoes.stop();
+      marks.release();
+    }
+  }
+
+  async close(): Promise<void> {
+    this.#stopping.abort();
+    await this.#ended;
+  }
+
+  watch(table: Table): Promise<void> {
+    return this.#publication.add(table, false);
+  }
+
+  flush(): Promise<void> {
+    return this.#echoes?.flush() ?? Promise.resolve();
+  }
+
+  record(table: Table): Promise<void> {
+    return this.#publication.add(table, true);
+  }
+
+  keepPlace(listener: string): Promise<void> {
+    return createSlot(this.sessions, listener);
+  }
+
+  async follow(listener: string, _tables: Table[], take: Take, signal: AbortSignal): Promise<void> {
+    await followSlot(this.settings, await claimSlot(this.sessions, listener), take, signal);
+  }
+
+  async tap(tables: Table[], take: Take, signal: AbortSignal): Promise<void> {
+    for (const table of tables) await this.record(table);
+    const tap = { tables, take, queue: new Queue() };
+    this.#taps.add(tap);
+    await new Promise<void>((resolve) => onAbort(signal, resolve));
+    this.#taps.delete(tap);
+  }
+}

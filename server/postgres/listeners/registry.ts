@@ -1,0 +1,50 @@
+import { ChangeLog } from '../feeds/change-log.ts';
+import type { ChangeFeed, Table } from '../feeds/feed.ts';
+import { sweepListeners } from '../feeds/log-trigger.ts';
+import { dropSlot } from '../feeds/wal/slots.ts';
+import type { Sessions } from '../session.ts';
+import { sql } from '../sql.ts';
+
+/** Notes a listener and its tables. One that is known keeps its position. With `leaseMs` it expires unless this is repeated. */
+export async function register(
+  sessions: Sessions,
+  name: string,
+  feed: ChangeFeed['kind'],
+  tables: Table[],
+  leaseMs?: number,
+): Promise<void> {
+  // So that a new listener does not get what was committed before it.
+  await new ChangeLog(sessions).numberCommits();
+  const names = tables.map((table) => table.name);
+  // The tables that it no longer follows go to a row that has expired, so that their triggers are swept up.
+  const [row] = await sessions.query(sql`
+    with dropped as (
+      insert into live_template.listeners (name, feed, tables, position, expires_at)
+      select '~' || gen_random_uuid(), feed, tables, position, '-infinity' from live_template.listeners
+      where name = ${name} and feed = ${feed} and not tables <@ ${names}
+    )
+    insert into live_template.listeners as known (name, feed, tables, position, expires_at)
+    select ${name}, ${feed}, ${names}, position, now() + ${leaseMs}::int * interval '1 ms' from live_template.log_head for share
+    on conflict (name) do update set tables = excluded.tables, expires_at = excluded.expires_at where known.feed = excluded.feed
+    returning name`);
+  if (row) return;
+  throw new Error(
+    `The listener "${name}" has its position in the other feed. Let it catch up there, then call db.removeListener(${JSON.stringify(name)}).`,
+  );
+}
+
+export const isRegistered = async (sessions: Sessions, name: string): Promise<boolean> =>
+  (await sessions.query(sql`select from live_template.listeners where name = ${name}`)).length > 0;
+
+/** Forgets a listener with all that is kept for it, in whichever feed. */
+export async function retire(sessions: Sessions, name: string): Promise<void> {
+  await sessions.query(sql`
+    with gone as (delete from live_template.listeners where name = ${name} returning *)
+    insert into live_template.listeners (name, feed, tables, position, expires_at)
+    select '~' || gen_random_uuid(), feed, tables, position, '-infinity' from gone`);
+  await dropSlot(sessions, name);
+  await sweepListeners(sessions);
+  const log = new ChangeLog(sessions);
+  await log.numberCommits();
+  await log.deleteHandled();
+}
