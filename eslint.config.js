@@ -33,5 +33,14 @@ export default typescript.config(
   mayNotImport(['src/client/**'], 'state|template|element|server'),
   mayNotImport(['src/state/**'], 'client|template|element|server'),
   mayNotImport(['src/template/**'], 'element|server'),
-  mayNotImport(['server/core/**'], 'client|state|template|element|http|cli|postgres|redis|testing|prerender'),
+  mayNotImport(['src/element/**', 'src/features/**', 'src/bindings/**'], 'server'),
+  mayNotImport(
+    ['server/core/**'],
+    'client|state|template|element|http|cli|layers|navigation|uploads|postgres|redis|testing|prerender',
+  ),
+  mayNotImport(
+    ['server/{layers,navigation,uploads,postgres,redis}/**'],
+    'client|state|template|element|http|cli|testing|prerender',
+  ),
+  mayNotImport(['server/http/**', 'server/*.ts'], 'client|state|template|element|cli|postgres|redis|testing'),
 );

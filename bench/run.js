@@ -5,6 +5,9 @@ import { install, installAndBuild, root } from '../scripts/shell.js';
 const PARTS = {
   browser: './browser/index.js',
   server: './server/index.js',
+  live: './postgres/live.js',
+  rooms: './postgres/rooms.js',
+  listeners: './postgres/listeners.js',
   soak: './server/soak.js',
 };
 

@@ -26,5 +26,6 @@ async function listeners() {
 
 const RUNS = { events, listeners };
 const [name = 'events'] = process.argv.slice(2);
-if (!Object.hasOwn(RUNS, name)) console.error(`There is no chaos test "${name}". Choose from: ${Object.keys(RUNS).join(', ')}.`);
+if (!Object.hasOwn(RUNS, name))
+  console.error(`There is no chaos test "${name}". Choose from: ${Object.keys(RUNS).join(', ')}.`);
 process.exit(Object.hasOwn(RUNS, name) && (await RUNS[name]()) ? 0 : 1);

@@ -96,7 +96,7 @@ export interface ReadContext<Shared, State, Locals> extends JoinContext<Locals> 
 type Results<Queries> = {
   [Name in keyof Queries]: Queries[Name] extends Source<infer Value> ? Value : unknown;
 };
-type Listed<Fields> = [Fields] extends [never] ? undefined : ({ id: string | number } & Fields)[];
+type Listed<Fields> = ({ id: string | number } & ([Fields] extends [never] ? unknown : Fields))[];
 
 type Handler<Payload, HandlerContext> = (payload: Payload, context: HandlerContext) => unknown;
 type Output<Schema> = Schema extends StandardSchemaV1 ? StandardSchemaV1.InferOutput<Schema> : Unchecked;

@@ -16,8 +16,8 @@ export interface Cluster {
 }
 
 export function warnOfSplitRooms(channels: Channels, warn: (message: string) => void): void {
-  for (const [pattern, { shared, persist }] of Object.entries(channels)) {
-    if (!shared || persist) continue;
+  for (const [pattern, channel] of Object.entries(channels)) {
+    if (!channel.shared || channel.persist) continue;
     warn(
       `The channel "${pattern}" has shared but no persist, so each server has its own copy of its rooms. Add persist: db.`,
     );

@@ -9,8 +9,8 @@ import { Turn } from './core/turn.ts';
 
 /** What a room and its visitors are built for, and cannot change while they run. */
 const buildOf = (channel: AnyChannel): string =>
-  [channel.shared, channel.persist, channel.view, channel.queries, channel.presence, channel.navigate]
-    .map((part) => !!part)
+  (['shared', 'persist', 'view', 'queries', 'presence', 'navigate'] as const)
+    .filter((part) => channel[part])
     .join();
 
 function addMissing(target: Unchecked, first: unknown): void {

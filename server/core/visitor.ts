@@ -70,11 +70,13 @@ export class Visitor {
     const { room, params } = this;
     const { channel, topic, match, hub } = room;
     const make = (part: 'locals' | 'state'): Promise<unknown> =>
-      room.around(undefined, async () =>
-        withinTime<unknown>(
-          hub.limits.handlerMs,
-          channel[part]!({ topic, match, params, locals: this.locals, reject }),
-        ),
+      room.around(
+        undefined,
+        async () =>
+          await withinTime<unknown>(
+            hub.limits.handlerMs,
+            channel[part]!({ topic, match, params, locals: this.locals, reject }),
+          ),
       );
     const giveUp = (error: unknown): void => {
       this.started = false;

@@ -88,7 +88,7 @@ export function withNavigation(channel: AnyChannel): AnyChannel {
     ...channel,
     events,
     messages: mapValues(channel.messages, (message) => moving(message, channel.messages)),
-    join: (context) =>
+    join: (context: AnyContext) =>
       withMoves(channel, context, () => channel.join?.(context), readUrl(context.params[URL_PARAM] ?? '/')),
     view:
       channel.view &&

@@ -73,11 +73,10 @@ async function openServer(url: string, options: typeof DEFAULTS): Promise<Driver
           { cause: error },
         );
       }
-      // Its message would show the URL, password and all.
-      // eslint-disable-next-line preserve-caught-error
+      // Without its cause, which holds the URL, password and all.
       if (code === 'ERR_INVALID_URL')
-        throw new Error(
-          'The Postgres URL is not valid. Percent-encode any special characters in its password.',
+        return Promise.reject(
+          new Error('The Postgres URL is not valid. Percent-encode any special characters in its password.'),
         );
       if (!(
         error instanceof Unreachable ||

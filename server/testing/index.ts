@@ -87,7 +87,7 @@ export function testServer<All extends Channels>(
       });
       live.connect();
       await visitor.restore();
-      return visitor as never;
+      return visitor;
     },
     advance: (ms) => clock.advance(ms, settle),
     update: (topic, change) => hub.update(topic, change).then(settle),

@@ -33,11 +33,11 @@ export class LiveViewModel<Channel = unknown> {
     return this.#status.get();
   }
 
-  /** Makes fields follow the state, as in `{ field: 'key' }`. While the key is absent, a field has its first value. */
-  protected mirror<Model extends object>(
-    model: Model,
+  /** Makes fields follow the state, as in `mirror<Model>({ field: 'key' })`. While the key is absent, a field has its first value. */
+  protected mirror<Model = Record<string, unknown>>(
     fields: NoInfer<Mirrored<Model, StateOf<Channel>>>,
   ): void {
+    const model = this as unknown as Model;
     for (const [field, key] of Object.entries(fields) as [string & keyof Model, string][]) {
       const value = box<unknown>(model[field]);
       this.#mirrors.push({ key, initial: model[field], value });

@@ -109,7 +109,7 @@ it('/mobx mirrors keys beside local and computed fields, sends events, and joins
     `import { autorun, computed, makeObservable, observable, runInAction } from 'mobx'; import { LiveViewModel } from 'live-template-kit/mobx';
     class Counter extends LiveViewModel {
       count = -1; name = ''; times = 2; problem = '';
-      constructor() { super(counter); this.mirror(this, { count: 'count', name: 'label' }); makeObservable(this, { times: observable, problem: observable, total: computed }); }
+      constructor() { super(counter); this.mirror({ count: 'count', name: 'label' }); makeObservable(this, { times: observable, problem: observable, total: computed }); }
       get total() { return this.count * this.times; }
       add() { return this.pushEvent('add'); }
       onError(error) { this.problem = error.message; }

@@ -119,12 +119,10 @@ describe.each(KINDS)('HTTP sync on %s', (kind) => {
 
   it('takes an optimistic write from TanStack DB there and back', async () => {
     const { db } = await database(TODOS);
-    const writer = db
-      .writer()
-      .allow('todos', {
-        columns: ['id', 'title'],
-        before: ({ values }) => (values.title &&= values.title.toUpperCase()),
-      });
+    const writer = db.writer().allow('todos', {
+      columns: ['id', 'title'],
+      before: ({ values }) => (values.title &&= values.title.toUpperCase()),
+    });
     const shapes = db.shapes(() => ({ table: 'todos', columns: ['title'] }));
     const url = await serveHttp(async (request, response) =>
       request.method === 'POST'

@@ -1,4 +1,4 @@
-import type { Client, ClientConfig, Pool, PoolClient, QueryArrayResult } from 'pg';
+import type { Client, ClientConfig, Pool, PoolClient } from 'pg';
 import type { Logger } from '../../core/settings.ts';
 import { importPeer } from '../../peer.ts';
 import { SET_TEXT_SETTINGS, Unreachable, type Cell, type Driver, type Result, type Wire } from './driver.ts';
@@ -18,8 +18,7 @@ export const clientConfig = (url: string): ClientConfig => ({
 });
 
 /** `end` would wait for a server that may never answer. */
-export const destroy = (client: Client | PoolClient): void =>
-  void (client as Client).connection.stream.destroy();
+export const destroy = (client: Client | PoolClient): void => void client.connection.stream.destroy();
 
 /** `hurry` lowers the patience, also for the statement under way. */
 type ServerWire = Wire & { hurry(ms: number): void };
@@ -52,7 +51,7 @@ function wireOf(
         types: AS_TEXT,
         queryMode: values && 'extended',
       };
-      return [(await client.query(query)) as QueryArrayResult<Cell[]>].flat();
+      return [await client.query<Cell[]>(query)].flat();
     } catch (error) {
       // Any other error ends the connection. The severity's name may be translated, so the class decides.
       const { code = '', severity } = error as { code?: string; severity?: string };

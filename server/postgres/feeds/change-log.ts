@@ -1,9 +1,11 @@
+import type { TableInfo } from '../catalog.ts';
 import type { Cell } from '../drivers/driver.ts';
 import type { Sessions } from '../session.ts';
 import { sql } from '../sql.ts';
 import { splitRecord } from '../values/literals.ts';
+import { asTimestamp } from '../values/types.ts';
 import { Bell, onAbort } from '../waiting.ts';
-import { PART_SIZE, type ChangeType, type Layout, type RawChange, type Table, type Take } from './feed.ts';
+import { PART_SIZE, type ChangeType, type Layout, type RawChange, type Take } from './feed.ts';
 
 const POLL_MS = 1_000;
 const COMMITS_AT_ONCE = 200;
@@ -66,23 +68,26 @@ export class ChangeLog {
     await this.sessions.use((session) => session.query(DELETE_HANDLED), 0);
   }
 
-  #layoutOf(names: string, columns: string): Layout {
-    let layout = this.#layouts.get(names + columns);
+  #layoutOf(relation: string, columns: string, tables: TableInfo[]): Layout {
+    let layout = this.#layouts.get(relation + columns);
     if (!layout) {
-      const [schema, table] = JSON.parse(names) as [string, string];
+      const { schema, table } = tables.find(({ name }) => name === relation)!;
       const fields = (JSON.parse(columns) as [Cell, string][]).map(([name, type]) => ({
         name: name ?? '',
         dataTypeID: Number(type),
       }));
-      this.#layouts.set(names + columns, (layout = { schema, table, fields }));
+      this.#layouts.set(relation + columns, (layout = { schema, table, fields }));
     }
     return layout;
   }
 
   /** The next commits, each with its changes to these tables. Only the first can be cut short. */
-  async #read({ position, seq }: Cursor, tables: Table[]): Promise<{ changes: RawChange[]; next: Cursor }[]> {
+  async #read(
+    { position, seq }: Cursor,
+    tables: TableInfo[],
+  ): Promise<{ changes: RawChange[]; next: Cursor }[]> {
     const { text, values } = sql`
-      select position, seq, type, to_json(parse_ident(relation)), columns, record, old, c.txid::xid, to_json(at) #>> '{}'
+      select position, seq, type, relation, columns, record, old, c.txid::xid, at
       from (select * from live_template.commits where position >= ${position} order by position limit ${COMMITS_AT_ONCE}) c
         left join lateral (
           select * from live_template.changes
@@ -93,18 +98,18 @@ export class ChangeLog {
       order by position, seq limit ${PART_SIZE}`;
     const { rows } = await this.sessions.use(({ wire }) => wire.run(text, values));
     const commits: { changes: RawChange[]; next: Cursor }[] = [];
-    for (const [at, id, type, names, columns, record, old, txid, time] of rows) {
+    for (const [at, id, type, relation, columns, record, old, txid, time] of rows) {
       const next = { position: Number(at) + 1, seq: '0' };
       if (commits.at(-1)?.next.position !== next.position) commits.push({ changes: [], next });
       if (!id) continue;
       commits.at(-1)!.changes.push({
         id,
         type: type as ChangeType,
-        layout: this.#layoutOf(names!, columns!),
+        layout: this.#layoutOf(relation!, columns!, tables),
         record: record ? splitRecord(record) : undefined,
         old: old ? splitRecord(old) : undefined,
         txid: Number(txid),
-        time: time!.replace('+00:00', 'Z'),
+        time: asTimestamp(time!) as string,
       });
     }
     if (rows.length < PART_SIZE) return commits;
@@ -113,7 +118,7 @@ export class ChangeLog {
     return [{ changes, next: { position: next.position - 1, seq: changes.at(-1)!.id } }];
   }
 
-  async follow(listener: string, tables: Table[], take: Take, signal: AbortSignal): Promise<void> {
+  async follow(listener: string, tables: TableInfo[], take: Take, signal: AbortSignal): Promise<void> {
     const { sessions } = this;
     const [row] = await sessions.query<{ position: number }>(
       sql`select position from live_template.listeners where name = ${listener}`,

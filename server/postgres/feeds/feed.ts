@@ -1,3 +1,4 @@
+import type { TableInfo } from '../catalog.ts';
 import type { Cell, Field } from '../drivers/driver.ts';
 import type { Sql } from '../sql.ts';
 
@@ -65,7 +66,7 @@ export interface ChangeFeed {
   /** Gives a registered listener a position at the present, unless it has one. */
   keepPlace(listener: string): Promise<void>;
   /** Passes on what lies after the listener's position, and moves that on, until `signal` aborts or something fails. */
-  follow(listener: string, tables: Table[], take: Take, signal: AbortSignal): Promise<void>;
+  follow(listener: string, tables: TableInfo[], take: Take, signal: AbortSignal): Promise<void>;
   /** The same from the present on, with no position that lasts. */
-  tap(tables: Table[], take: Take, signal: AbortSignal): Promise<void>;
+  tap(tables: TableInfo[], take: Take, signal: AbortSignal): Promise<void>;
 }

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import type { TableInfo } from '../catalog.ts';
 import { register, retire } from '../listeners/registry.ts';
 import type { Sessions } from '../session.ts';
 import { raw, sql } from '../sql.ts';
@@ -58,12 +59,12 @@ export class TriggerFeed implements ChangeFeed {
     return sweepListeners(this.sessions);
   }
 
-  follow(listener: string, tables: Table[], take: Take, signal: AbortSignal): Promise<void> {
+  follow(listener: string, tables: TableInfo[], take: Take, signal: AbortSignal): Promise<void> {
     return this.#log.follow(listener, tables, take, signal);
   }
 
   /** A listener like any other, with a name of its own and a lease. */
-  async tap(tables: Table[], take: Take, signal: AbortSignal): Promise<void> {
+  async tap(tables: TableInfo[], take: Take, signal: AbortSignal): Promise<void> {
     const name = `~${randomUUID()}`;
     const renew = (): Promise<void> => register(this.sessions, name, this.kind, tables, TAP_LEASE_MS);
     const renewal = setInterval(() => void renew().catch(() => undefined), TAP_LEASE_MS / 4);

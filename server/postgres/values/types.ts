@@ -4,7 +4,7 @@ import { decodeArray, decodeJson, decodeNumber, splitRecord, type Decode } from 
 
 const asText: Decode = (text) => text;
 const asFloat: Decode = (text) => (Number.isFinite(Number(text)) ? Number(text) : text);
-const asTimestamp: Decode = (text) => text.replace(' ', 'T').replace(/\+00$/, 'Z');
+export const asTimestamp: Decode = (text) => text.replace(' ', 'T').replace(/\+00$/, 'Z');
 
 /** By type id. docs/postgres.md has the table. Any other base type stays text. */
 const BUILT_IN: [ids: number[], Decode][] = [

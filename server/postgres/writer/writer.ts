@@ -172,7 +172,7 @@ async function applyOne<Context>(
     const found = await (rules.load
       ? rules.load(operation, asked)
       : tx.query(selectRow(table, operation.key)));
-    row = ([found].flat()[0] as Unchecked | undefined) ?? reject('There is no such row.');
+    row = [found].flat()[0] ?? reject('There is no such row.');
     if (table.key.some((column) => row![column] == null))
       throw new Error(`load must return the primary key of ${table.name}.`);
   }
