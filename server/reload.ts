@@ -10,7 +10,7 @@ import { Turn } from './core/turn.ts';
 /** What a room and its visitors are built for, and cannot change while they run. */
 const buildOf = (channel: AnyChannel): string =>
   (['shared', 'persist', 'view', 'queries', 'presence', 'navigate'] as const)
-    .filter((part) => channel[part])
+    .filter((part) => !!channel[part])
     .join();
 
 function addMissing(target: Unchecked, first: unknown): void {
