@@ -5,6 +5,7 @@ import { createJiti } from 'jiti';
 import { isRecord } from '../../src/protocol/json.ts';
 import type { Channels } from '../channel.ts';
 import type { ServerOptions } from '../http/create-server.ts';
+import { isText } from '../text.ts';
 
 export interface ChannelsFile {
   channels: Channels;
@@ -62,8 +63,9 @@ export async function loadChannels(name: string): Promise<ChannelsFile> {
     throw new Error(`There is no file ${name}. Check the path, or write one with: live-template init`);
   }
   const file = realpathSync.native(name);
-  if (readFileSync(file).includes(0)) throw new Error(`${name} is not UTF-8 text. Save it as UTF-8.`);
   const sources = collectSources(file);
+  const garbled = [...sources].find((source) => !isText(readFileSync(source)));
+  if (garbled) throw new Error(`${garbled === file ? name : garbled} is not UTF-8 text. Save it as UTF-8.`);
   let exported: Record<string, unknown>;
   try {
     exported = await jiti.import(file);

@@ -84,10 +84,7 @@ export function createServer(options: ServerOptions): LiveServer {
   });
   const pages =
     options.static &&
-    new StaticFiles(
-      typeof options.static === 'string' ? { root: options.static } : options.static,
-      (html, request) => prerender(hub, html, request),
-    );
+    new StaticFiles(typeof options.static === 'string' ? { root: options.static } : options.static, hub);
   const longPolling = new LongPolling(hub);
   const webSockets = new WebSockets(hub);
   const detachers: (() => unknown)[] = [];

@@ -3,7 +3,9 @@ import { readFile } from 'node:fs/promises';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { join, relative, sep } from 'node:path';
 import sirv from 'sirv';
-import { hasElementWith, type PageRequest, type RenderedPage } from '../prerender/index.ts';
+import type { Hub } from '../core/hub.ts';
+import { hasElementWith, prerender } from '../prerender/index.ts';
+import { isText } from '../text.ts';
 
 export interface StaticOptions {
   root: string;
@@ -31,7 +33,7 @@ export class StaticFiles {
 
   constructor(
     private readonly options: StaticOptions,
-    private readonly prerender: (html: string, request: PageRequest) => Promise<RenderedPage>,
+    private readonly hub: Hub,
   ) {
     if (!statSync(options.root, { throwIfNoEntry: false })?.isDirectory()) {
       throw new Error(`There is no folder ${options.root} to serve. Check --static (or the static option).`);
@@ -77,6 +79,15 @@ export class StaticFiles {
     return undefined;
   }
 
+  async #read(file: string): Promise<string> {
+    const bytes = await readFile(file).catch(() => Buffer.alloc(0));
+    if (isText(bytes)) return bytes.toString();
+    this.hub.warnOnce(
+      `${file} is not UTF-8 text, so it gets no prerendering or deep links. Save it as UTF-8.`,
+    );
+    return '';
+  }
+
   async serve(request: IncomingMessage, response: ServerResponse, url: URL, next: () => void): Promise<void> {
     const found = this.find(url.pathname);
     if (!found && this.find(`${url.pathname}/`)) {
@@ -85,10 +96,10 @@ export class StaticFiles {
         .end();
     }
     const file = found ?? this.#appAbove(url.pathname, request.headers);
-    const html = file?.endsWith('.html') ? await readFile(file, 'utf8').catch(() => '') : '';
+    const html = file?.endsWith('.html') ? await this.#read(file) : '';
     if (!file || (!found && !hasElementWith('navigate', html))) return next();
     if (hasElementWith('prerender', html)) {
-      const page = await this.prerender(html, request);
+      const page = await prerender(this.hub, html, request);
       return void response.writeHead(page.status, page.headers).end(page.html);
     }
     // sirv gets only the path that was judged, and only a range that it can handle.

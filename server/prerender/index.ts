@@ -26,7 +26,12 @@ export async function prerender(hub: Hub, html: string, request: PageRequest): P
   try {
     const { fillPage } = await importPeer('linkedom parse5', 'prerender', () => import('./page.ts'));
     const { pathname, search } = new URL(`http://site.invalid${request.url ?? '/'}`);
-    const { page, html: filled } = await fillPage(hub, html, pathname + search, request.headers);
+    const { page, html: filled } = await fillPage(
+      hub,
+      html.replace(/^\uFEFF/, ''),
+      pathname + search,
+      request.headers,
+    );
     // Two slashes would name another site.
     const location = page?.move && (page.move.away ?? page.url.replace(/^\/+/, '/'));
     if (location && location !== pathname + search)

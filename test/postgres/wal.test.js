@@ -133,3 +133,23 @@ describe('the log feed', () => {
     await expect(connect('./unused', WAL)).rejects.toThrow('embedded database cannot');
   });
 });
+
+it('a commit that is in the log before it is visible reaches a query that starts in between', async () => {
+  // A commit waits for a standby that never comes, until its wait is cancelled.
+  const other = await startPostgres({ synchronous_standby_names: 'absent', synchronous_commit: 'local' });
+  onTestFinished(() => other.remove());
+  await psql(other.url(), TABLE);
+  const { db, write } = await open(other.url(), WAL);
+  await (await watch(db)).leave();
+  const waiting = write('set synchronous_commit = on; insert into t values (1)');
+  const STUCK = `from pg_stat_activity where wait_event = 'SyncRep'`;
+  await expect.poll(() => write(`select ${STUCK}`)).toHaveLength(1);
+  const [{ lsn }] = await write('select pg_current_wal_flush_lsn() as lsn');
+  await expect
+    .poll(() => write('select from pg_replication_slots where confirmed_flush_lsn >= $1', [lsn]))
+    .toHaveLength(1);
+  const visitor = await watch(db);
+  expect(visitor.state.rows).toEqual([]);
+  await Promise.all([write(`select pg_cancel_backend(pid) ${STUCK}`), waiting]);
+  await visitor.expectState({ rows: [{ n: 1 }] });
+});

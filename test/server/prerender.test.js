@@ -89,3 +89,15 @@ it('a deep link gets the nearest app that navigates, and nothing else does', asy
     expect(page).toContain(' navigate>');
   expect([await get('/app/missing.js'), await get('/other')]).toEqual([404, 404]);
 });
+
+it('a page with a byte-order mark gets its title, and one in another encoding is served as it is, with a warning', async () => {
+  const page = `<!doctype html><title>é</title>${tag('x', 'navigate')}`;
+  const root = folderWith({ 'marked.html': `\ufeff${page}`, 'latin.html': Buffer.from(page, 'latin1') });
+  const { origin, log } = await start(
+    { test: channel({ navigate: (_, { setTitle }) => setTitle('<new>') }) },
+    { static: root },
+  );
+  expect(await (await fetch(`${origin}/marked`)).text()).toContain('<title>&lt;new&gt;</title>');
+  expect(Buffer.from(await (await fetch(`${origin}/latin`)).arrayBuffer()).toString('latin1')).toBe(page);
+  expect(log).toEqual([expect.stringContaining('latin.html is not UTF-8')]);
+});

@@ -5,7 +5,7 @@ import { codeOf, LOCK_TIMEOUT, Unreachable } from '../drivers/driver.ts';
 import type { ChangeFeed, Signals } from '../feeds/feed.ts';
 import { PATIENCE_MS, type Sessions } from '../session.ts';
 import { LiveQuery, type Follower } from './live-query.ts';
-import { ReadPass, type Outcome, type Question } from './read-pass.ts';
+import { ReadPass, type Outcome, type Question, type Visibility } from './read-pass.ts';
 import { WatchedTables } from './watched-tables.ts';
 
 const POLL_MS = 1_000;
@@ -21,13 +21,22 @@ const UNAVAILABLE = {
   message: 'The server cannot reach its database, so this may be out of date.',
 } as const;
 
+const RECENT_SIGNALS = 1_000;
+
+interface Signal {
+  table: number;
+  txid: number;
+}
+
 /** Runs each query once for all who follow it, and again whenever a table that it reads has changed. */
 export class LiveQueries implements Signals {
   readonly #queries = new Map<string, LiveQuery>();
   readonly #tables: WatchedTables;
   readonly #stale = new Set<LiveQuery>();
   /** Commits that no pass has covered yet. The log can report one just before it is visible. */
-  #signals: { table: number; txid: number }[] = [];
+  #signals: Signal[] = [];
+  /** For a query that turns out to read a table whose signal was dropped, since nothing read it then. */
+  #recent: Signal[] = [];
   /** The pass under way: what it runs and for which transactions, and its end. */
   #pass: { due: Map<LiveQuery, number[]>; waiters: (() => void)[] } | undefined;
   #nextWaiters: (() => void)[] = [];
@@ -59,12 +68,15 @@ export class LiveQueries implements Signals {
   }
 
   changed(table: number, txid: number): void {
+    if (this.#recent.push({ table, txid }) > 2 * RECENT_SIGNALS) this.#recent.splice(0, RECENT_SIGNALS);
     if (!this.#queries.size) return;
     this.#signals.push({ table, txid });
     this.#refresh([]);
   }
 
   gap(): void {
+    // After a failover, the ids of the old server may never become visible.
+    this.#recent = [];
     this.#refresh(this.#queries.values());
   }
 
@@ -151,7 +163,7 @@ export class LiveQueries implements Signals {
           await askDue();
         }
         for (const [query, outcome] of outcomes) {
-          if (!this.#accept(query, outcome)) continue;
+          if (!this.#accept(query, outcome, visibility)) continue;
           for (const follower of [...query.followers])
             follower.onChange({ txids: due.get(query)!, visibility });
         }
@@ -164,7 +176,7 @@ export class LiveQueries implements Signals {
   }
 
   /** Returns whether the query has a new result. */
-  #accept(query: LiveQuery, outcome: Outcome): boolean {
+  #accept(query: LiveQuery, outcome: Outcome, visibility: Visibility): boolean {
     if ('error' in outcome) {
       this.#fail(query, outcome.error);
       return false;
@@ -174,8 +186,11 @@ export class LiveQueries implements Signals {
       void this.#learn(query, outcome.relations);
       return false;
     }
-    // A signal for a table that it turns out to read may have been taken without it.
-    if (!query.loading && [...reach.tables].some((table) => !query.tables.has(table))) this.#stale.add(query);
+    const added = [...reach.tables].filter((table) => !query.tables.has(table));
+    if (added.length)
+      this.#signals.push(
+        ...this.#recent.filter(({ table, txid }) => added.includes(table) && !visibility.sees(txid)),
+      );
     Object.assign(query, reach, { logged: undefined });
     return query.set(outcome.value);
   }
