@@ -1,4 +1,4 @@
-import { watch, type FSWatcher } from 'node:fs';
+import { existsSync, watch, type FSWatcher } from 'node:fs';
 import nodeModule from 'node:module';
 import { dirname, join } from 'node:path';
 import { Queue } from '../core/queue.ts';
@@ -24,29 +24,33 @@ export function watchChannels(
   sources: Set<string>,
   apply: (file: ChannelsFile) => Promise<void>,
 ): void {
-  const watchers = new Map<string, FSWatcher>();
+  const watchers: FSWatcher[] = [];
   const loads = new Queue();
   let timer: NodeJS.Timeout | undefined;
   let isBroken = false;
 
   // Folders, since many editors save by replacing the file.
   function watchFolders(): void {
-    for (const folder of [...sources].map((source) => dirname(source))) {
-      if (watchers.has(folder)) continue;
+    for (const watcher of watchers.splice(0)) watcher.close();
+    // A folder that was deleted may be made again, which its parent is told of.
+    const folders = [...sources].map((source) => dirname(source));
+    for (const folder of new Set(
+      [...folders, ...folders.map((one) => dirname(one))].filter((one) => existsSync(one)),
+    )) {
       const watcher = watch(folder, (_, file) => {
         // What mends a broken load may be a file that is not a source yet.
-        if (!file || !(sources.has(join(folder, file)) || (isBroken && /\.[cm]?[jt]s$/.test(file)))) return;
+        const path = join(folder, file ?? '');
+        if (!sources.has(path) && !folders.includes(path) && !(isBroken && /\.[cm]?[jt]s$/.test(path)))
+          return;
         clearTimeout(timer);
         timer = setTimeout(() => void loads.add(reload), QUIET_MS);
       });
-      watchers.set(
-        folder,
-        watcher.on('error', () => watchers.delete(folder)),
-      );
+      watchers.push(watcher.on('error', () => undefined));
     }
   }
 
   async function reload(): Promise<void> {
+    watchFolders();
     try {
       for (const source of collectSources([...sources][0]!)) sources.add(source);
       watchFolders();

@@ -136,7 +136,10 @@ export function createServer(options: ServerOptions): LiveServer {
   }
 
   async function listen(port = 4000, host = '127.0.0.1'): Promise<string> {
-    const server = createHttpServer(notFound);
+    // Node's limit on a whole request would end a long upload, so idle time is limited instead.
+    const server = createHttpServer({ requestTimeout: 0, headersTimeout: 60_000 }, notFound).setTimeout(
+      120_000,
+    );
     attach(server);
     await once(server.listen(port, host), 'listening');
     detachers.push(async () => {

@@ -48,6 +48,7 @@ async function withMoves(
     // A redirect takes the place of the URL that was asked for, so that Back does not bounce.
     page.move = {
       id: randomUUID(),
+      hash: target.hash,
       replace: isInHook ? (page.move?.replace ?? true) : replace || isJoining,
       ...(isAway && { away: target.href }),
     };
@@ -70,9 +71,16 @@ async function withMoves(
 const mapValues = <T>(object: Record<string, T> | undefined, change: (value: T) => T): Record<string, T> =>
   Object.fromEntries(Object.entries(object ?? {}).map(([name, value]) => [name, change(value)]));
 
+function refuseNavigation(): never {
+  throw new Refusal(
+    'unknown-event',
+    'The element has navigate, and its channel has no navigate hook. Add one.',
+  );
+}
+
 /** Keeps a visitor's place in `state.$page`, so that it is sent, rolled back and resumed like any other state. */
 export function withNavigation(channel: AnyChannel): AnyChannel {
-  if (!channel.navigate) return channel;
+  if (!channel.navigate) return { ...channel, events: { ...channel.events, [NAVIGATE]: refuseNavigation } };
   const moving =
     (handler: Handler, owner: unknown): Handler =>
     (payload, context) =>

@@ -23,22 +23,24 @@ export const hasElementWith = (attribute: string, html: string): boolean =>
 export async function prerender(hub: Hub, html: string, request: PageRequest): Promise<RenderedPage> {
   const headers = { 'content-type': 'text/html; charset=utf-8', 'cache-control': 'private, no-store' };
   if (!hasElementWith('prerender', html)) return { status: 200, headers, html };
+  let status = 200;
   try {
-    const { fillPage } = await importPeer('linkedom parse5', 'prerender', () => import('./page.ts'));
+    const { joinPage } = await importPeer('linkedom parse5', 'prerender', () => import('./page.ts'));
     const { pathname, search } = new URL(`http://site.invalid${request.url ?? '/'}`);
-    const { page, html: filled } = await fillPage(
+    const { page, fill } = await joinPage(
       hub,
       html.replace(/^\uFEFF/, ''),
       pathname + search,
       request.headers,
     );
     // Two slashes would name another site.
-    const location = page?.move && (page.move.away ?? page.url.replace(/^\/+/, '/'));
-    if (location && location !== pathname + search)
+    const location = page?.move && (page.move.away ?? page.url.replace(/^\/+/, '/') + page.move.hash);
+    if (location && (page.move!.away || page.url !== pathname + search))
       return { status: 302, headers: { ...headers, location }, html: '' };
-    return { status: page?.notFound ? 404 : 200, headers, html: filled };
+    if (page?.notFound) status = 404;
+    return { status, headers, html: fill() };
   } catch (error) {
     hub.warnOnce(`A page was served without prerendering. ${(error as Error).message}`);
-    return { status: 200, headers, html };
+    return { status, headers, html };
   }
 }

@@ -47,13 +47,13 @@ function checkContained(html: string, count: number): void {
   );
 }
 
-/** Fills each `<live-template prerender>`, and leaves every other byte of the page as it is. */
-export async function fillPage(
+/** Gets the states of a page's `<live-template prerender>` elements. `fill` renders them, and changes no other byte. */
+export async function joinPage(
   hub: Hub,
   html: string,
   url: string,
   headers: IncomingHttpHeaders,
-): Promise<{ html: string; page?: Page }> {
+): Promise<{ page?: Page; fill(this: void): string }> {
   const document = read(html);
   const elements = findAll(document, 'live-template');
   const joins = new Map<string, Promise<JsonObject | undefined>>();
@@ -78,21 +78,25 @@ export async function fillPage(
   let page: Page | undefined;
   const marked = elements.filter((element) => attribute(element, 'prerender') !== undefined);
   const states = await Promise.all(marked.map(stateFor));
-  const fills = marked.flatMap((element, index) =>
-    states[index] ? [spliceFor(element, states[index], html)] : [],
-  );
-  // An element inside another's fallback is gone with it.
-  const splices = fills.filter(([start]) => !fills.some(([from, to]) => from < start && start < to));
-  const count = splices.length;
-  const title = findAll(document, 'title').find(
-    ({ parentNode }) => parentNode?.nodeName === 'head',
-  )?.sourceCodeLocation;
-  if (title?.endTag && page?.title !== undefined)
-    splices.push([title.startTag!.endOffset, title.endTag.startOffset, escapeHtml(page.title)]);
 
-  const filled = splices
-    .sort(([a], [b]) => b - a)
-    .reduce((text, [start, end, insert]) => text.slice(0, start) + insert + text.slice(end), html);
-  checkContained(filled, count);
-  return { html: filled, page };
+  function fill(): string {
+    const fills = marked.flatMap((element, index) =>
+      states[index] ? [spliceFor(element, states[index], html)] : [],
+    );
+    // An element inside another's fallback is gone with it.
+    const splices = fills.filter(([start]) => !fills.some(([from, to]) => from < start && start < to));
+    const count = splices.length;
+    const title = findAll(document, 'title').find(
+      ({ parentNode }) => parentNode?.nodeName === 'head',
+    )?.sourceCodeLocation;
+    if (title?.endTag && page?.title !== undefined)
+      splices.push([title.startTag!.endOffset, title.endTag.startOffset, escapeHtml(page.title)]);
+
+    const filled = splices
+      .sort(([a], [b]) => b - a)
+      .reduce((text, [start, end, insert]) => text.slice(0, start) + insert + text.slice(end), html);
+    checkContained(filled, count);
+    return filled;
+  }
+  return { page, fill };
 }

@@ -9,10 +9,11 @@ const NAME = /^[a-z][\w:.-]*$/i;
 export const escapeHtml = (text: string): string =>
   text.replace(/[&<>"]/g, (sign) => ({ '&': '&amp;', '<': '&lt;', '>': '&gt;' })[sign] ?? '&quot;');
 
+/** With no handlers at all, since linkedom cannot tell which names a browser takes for one. */
 function attributesOf(element: Element): Map<string, string> {
   const attributes = new Map(
     [...element.attributes]
-      .filter(({ name }) => NAME.test(name))
+      .filter(({ name }) => NAME.test(name) && !/^on/i.test(name))
       .map(({ name, value }) => [name, String(value)]),
   );
   const set = (name: string, isOn: unknown): unknown =>

@@ -8,6 +8,8 @@ import {
   LEAVE,
   REJOIN,
   REPLY,
+  URL_PARAM,
+  type Page,
   type Agreement,
   type Farewell,
 } from '../../src/protocol/wire.ts';
@@ -73,9 +75,14 @@ export class DirectState extends LiveState {
       true,
     );
     this.#connection = connection;
+    const page = this.state?.$page as Page | undefined;
     this.#send(
       JOIN,
-      { ...this.params, [EXTRAS]: this.#agreement && { resume: this.#agreement.session } },
+      {
+        ...this.params,
+        ...(page && { [URL_PARAM]: page.url }),
+        [EXTRAS]: this.#agreement && { resume: this.#agreement.session },
+      },
       'join',
     );
   }

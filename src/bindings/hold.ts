@@ -40,3 +40,10 @@ export function push(source: Source<unknown>, name: string, payload?: unknown): 
   answer.then(release, release);
   return answer;
 }
+
+/** Like any answer, it may be ignored. */
+export function unsent(error: LiveError): Promise<never> {
+  const answer = Promise.reject(error);
+  answer.catch(() => undefined);
+  return answer;
+}

@@ -4,7 +4,7 @@ import { LiveError } from '../client/live-error.ts';
 import type { LiveState, Status } from '../client/live-state.ts';
 import type { Lease } from '../client/shared-states.ts';
 import { listenForRequests } from '../element/provider.ts';
-import { hold, push } from './hold.ts';
+import { hold, push, unsent } from './hold.ts';
 import type { Connection, PushEvent, Source, StateOf } from './types.ts';
 
 export type { Connection, PushEvent, StateOf };
@@ -47,7 +47,7 @@ export class LiveController<Channel = unknown> implements ReactiveController {
   readonly pushEvent: PushEvent<Channel> = (name, payload?) =>
     this.#source
       ? push(this.#source, name, payload)
-      : Promise.reject(new LiveError('disconnected', 'Not sent: no element provides the context.'));
+      : unsent(new LiveError('disconnected', 'Not sent: no element provides the context.'));
 
   /** Changes to another source, as when a property names a new topic. */
   connect(source: Source<Channel> | undefined): void {

@@ -3,7 +3,7 @@ import { LiveError } from '../client/live-error.ts';
 import type { Status } from '../client/live-state.ts';
 import type { Lease } from '../client/shared-states.ts';
 import { getOwn } from '../protocol/json.ts';
-import { hold, push } from './hold.ts';
+import { hold, push, unsent } from './hold.ts';
 import type { Connection, PushEvent, Source, StateOf } from './types.ts';
 
 export type { Connection, PushEvent, StateOf };
@@ -85,9 +85,7 @@ export class LiveViewModel<Channel = unknown> {
     if (this.#lease) return push(this.#source, name, payload);
     const error = new LiveError('disconnected', `"${name}" was not sent. Call join first.`);
     runInAction(() => this.onError(error));
-    const answer = Promise.reject(error);
-    answer.catch(() => undefined);
-    return answer;
+    return unsent(error);
   };
 
   /** Gets every error of the connection and its events, inside an action. Override it. */

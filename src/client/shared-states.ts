@@ -4,6 +4,7 @@ import { checkOptions, type LiveStateOptions } from './options.ts';
 interface Share {
   key: string;
   params: unknown;
+  options: LiveStateOptions;
   liveState: LiveState;
   users: number;
 }
@@ -16,23 +17,25 @@ export interface Lease {
 }
 
 /** Elements and components with the same url, topic and params are one visitor, on one join. Throws on bad options. */
-export function leaseLiveState(options: LiveStateOptions): Lease {
+export function leaseLiveState({ ...options }: LiveStateOptions): Lease {
   const key = JSON.stringify([
     checkOptions(options),
     options.topic,
     !!options.longpoll,
-    !!options.navigates,
+
     options.params ?? {},
   ]);
   const params = typeof options.params === 'function' && options.params;
   const share = [...shares].find((other) => other.key === key && other.params === params) ?? {
     key,
     params,
+    options,
     liveState: new LiveState(options),
     users: 0,
   };
   shares.add(share);
   share.users++;
+  if (options.navigates) share.options.navigates = true;
   share.liveState.connect();
   return {
     liveState: share.liveState,

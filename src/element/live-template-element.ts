@@ -4,6 +4,7 @@ import { missingFile, type LiveError } from '../client/live-error.ts';
 import type { LiveState, Status } from '../client/live-state.ts';
 import type { LiveStateOptions } from '../client/options.ts';
 import { leaseLiveState, type Lease } from '../client/shared-states.ts';
+import type { Send } from '../features/navigate.ts';
 import type { JsonObject } from '../protocol/json.ts';
 import { writeAttribute } from '../template/directives/attribute.ts';
 import { View } from '../template/view.ts';
@@ -137,9 +138,13 @@ export class LiveTemplateElement extends ReactiveElement {
   #loadFeatures(): void {
     this.#features?.abort();
     const { signal } = (this.#features = new AbortController());
-    const start = (feature: Promise<{ default(element: HTMLElement, signal: AbortSignal): void }>): unknown =>
+    const start = (
+      feature: Promise<{ default(element: HTMLElement, signal: AbortSignal, send: Send): void }>,
+    ): unknown =>
       feature.then(
-        (module) => signal.aborted || module.default(this, signal),
+        (module) =>
+          signal.aborted ||
+          module.default(this, signal, (name, payload) => this.#view?.send(name, undefined, payload)),
         (error) => this.#report(missingFile(error)),
       );
     if (this.#active && this.navigate != null) start(import('../features/navigate.ts'));
@@ -221,9 +226,9 @@ export class LiveTemplateElement extends ReactiveElement {
 
   readonly #observe = (type: string, detail: unknown): void => {
     if (type === 'livestate-change' || type === 'livestate-status') this.#render();
-    // The page can show a rejection or an outage. The rest is for its developer.
+    // Once it has a state, the page can show a rejection or an outage. The rest is for its developer.
     const { code } = (type === 'livestate-error' ? detail : {}) as Partial<LiveError>;
-    const isForDeveloper = code && code !== 'rejected' && (code !== 'connection' || !this.state);
+    const isForDeveloper = code && ((code !== 'rejected' && code !== 'connection') || !this.state);
     if (isForDeveloper && this.#lease) this.#report(detail as LiveError);
     else this.#dispatch(type, detail);
   };

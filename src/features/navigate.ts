@@ -1,9 +1,14 @@
+import type { LiveError } from '../client/live-error.ts';
 import type { LiveState } from '../client/live-state.ts';
 import { NAVIGATE, type Page } from '../protocol/wire.ts';
 
 type Host = HTMLElement & { liveState?: LiveState };
 
+/** Sends as a directive does, so that held edits go first and a failure shows in `$live.error`. */
+export type Send = (name: string, payload: object) => Promise<unknown> | undefined;
+
 const here = (): string => location.pathname + location.search;
+const pageOf = (element: Host): Page | undefined => element.liveState?.state?.$page as Page | undefined;
 const newEntry = (): { liveEntry: number } => ({ liveEntry: Math.random() });
 const entryId = (): number | undefined => (history.state as { liveEntry?: number } | null)?.liveEntry;
 
@@ -57,7 +62,7 @@ function arrive(position?: [number, number]): void {
 }
 
 /** Keeps the browser's URL and the channel's `$page` equal, until `signal` aborts. */
-export default function startNavigation(element: Host, signal: AbortSignal): void {
+export default function startNavigation(element: Host, signal: AbortSignal, send: Send): void {
   /** The URL that the server was last told of, or gave. */
   let known = here();
   let pending = 0;
@@ -66,36 +71,46 @@ export default function startNavigation(element: Host, signal: AbortSignal): voi
 
   /** Returns whether the server has moved the visitor on. */
   function follow(): boolean {
-    const page = element.liveState?.state?.$page as Page | undefined;
+    const page = pageOf(element);
     if (!page || pending || element.liveState!.status !== 'live' || JSON.stringify(page) === lastPage)
       return false;
     lastPage = JSON.stringify(page);
     const move = page.move?.id === lastMove ? undefined : page.move;
     lastMove = page.move?.id;
     if (move?.away && /^https?:/.test(move.away)) location[move.replace ? 'replace' : 'assign'](move.away);
-    else if (page.url !== here())
+    else if (page.url !== here() || (move?.hash && move.hash !== location.hash)) {
+      // As in HTTP, a redirect that names no fragment keeps the link's.
+      const hash = move?.hash || (move?.replace ? location.hash : '');
       history[move && !move.replace ? 'pushState' : 'replaceState'](
         newEntry(),
         '',
-        location.origin + page.url,
+        location.origin + page.url + hash,
       );
+    }
     known = here();
     if (page.title !== undefined) document.title = page.title;
     return !!move && !move.away;
   }
 
-  async function visit(position?: [number, number]): Promise<void> {
+  /** `from` is the URL of the entry before, if a click has just added one. */
+  async function visit(position?: [number, number], from?: string): Promise<void> {
     const url = (known = here());
     pending++;
-    const isShown = await element.liveState?.pushEvent(NAVIGATE, { url }).then(
-      () => true,
-      () => false,
+    const error = await send(NAVIGATE, { url })?.then(
+      () => undefined,
+      (failure: LiveError) => failure,
     );
     if (--pending || signal.aborted) return;
-    // After a rejection, this puts back the URL of what is still on screen.
+    // With an unknown outcome, the new join has said where the page is.
+    const hasFailed = error && error.code !== 'outcome-unknown';
+    if (hasFailed && from && from === (pageOf(element)?.url ?? from)) {
+      known = from;
+      return history.back();
+    }
+    // After any other failure, this puts back the URL of what is still on screen.
     lastPage = '';
     const isMoved = follow();
-    if (isShown) arrive(isMoved ? undefined : position);
+    if (!hasFailed) arrive(isMoved ? undefined : position);
   }
 
   function onClick(event: MouseEvent): void {
@@ -103,8 +118,9 @@ export default function startNavigation(element: Host, signal: AbortSignal): voi
     if (!url) return;
     event.preventDefault();
     notePosition();
-    history[url.href === location.href ? 'replaceState' : 'pushState'](newEntry(), '', url);
-    void visit();
+    const from = url.href === location.href ? undefined : here();
+    history[from ? 'pushState' : 'replaceState'](newEntry(), '', url);
+    void visit(undefined, from);
   }
 
   function notePosition(): void {
@@ -119,5 +135,8 @@ export default function startNavigation(element: Host, signal: AbortSignal): voi
   addEventListener('popstate', () => here() !== known && void visit(positions.get(entryId())), { signal });
   addEventListener('scroll', notePosition, { signal, passive: true });
   element.addEventListener('livestate-change', onChange, { signal });
-  follow();
+  // Another element may have joined before this one came, and the URL may have changed while this file loaded.
+  const page = pageOf(element);
+  if (page && !page.move && page.url !== here()) void visit();
+  else follow();
 }

@@ -4,6 +4,7 @@ import type { Origin } from '../template/types.ts';
 
 const TRIES = 5;
 const RETRY_MS = 1_000;
+const STALL_MS = 30_000;
 
 /** What a template sees under `$live.uploads[field]`. */
 export interface Progress {
@@ -19,6 +20,7 @@ export interface Uploader {
   liveState: LiveState;
   origin: Origin;
   show(field: string, progress?: Progress): void;
+  count(change: number): void;
   /** Reports an error, and returns it. */
   fail(code: ErrorCode, message: string): Error;
 }
@@ -37,15 +39,26 @@ function untilSettled(liveState: LiveState, signal: AbortSignal): Promise<void> 
 function put(
   url: string,
   file: File,
+  liveState: LiveState,
   signal: AbortSignal,
   onProgress: (loaded: number) => void,
 ): Promise<XMLHttpRequest> {
   const request = new XMLHttpRequest();
+  const abort = (): void => request.abort();
+  let stall = setTimeout(abort, STALL_MS);
+  let movedAt = Date.now();
   return new Promise((resolve) => {
     request.open('PUT', url);
-    request.upload.onprogress = ({ loaded }) => onProgress(loaded);
-    request.onloadend = () => resolve(request);
-    signal.addEventListener('abort', () => request.abort());
+    request.upload.onprogress = ({ loaded }) => {
+      clearTimeout(stall);
+      [stall, movedAt] = [setTimeout(abort, STALL_MS), Date.now()];
+      onProgress(loaded);
+    };
+    request.onloadend = () => (clearTimeout(stall), resolve(request));
+    signal.addEventListener('abort', abort);
+    // A loss that silenced the socket has silenced this too, unless it is still moving.
+    const onStatus = (): unknown => liveState.status !== 'live' && Date.now() > movedAt + RETRY_MS && abort();
+    liveState.addEventListener('livestate-status', onStatus, { signal });
     request.send(file.slice());
   });
 }
@@ -72,12 +85,15 @@ export default async function upload(
   let isHandedIn = false;
 
   const cancel = (): void => stop.abort();
+  // Forms in a list have the same fields, and tell their uploads apart by their own id.
+  const formId = (origin.event.target as Element).getAttribute('id');
+  const keys = [...fields, ...(formId ? [formId] : [])];
   function show(): void {
-    for (const field of fields) {
-      const sum = (count: (entry: (typeof files)[0]) => number): number =>
-        files.reduce((all, entry) => all + (entry.field === field ? count(entry) : 0), 0);
-      const [loaded, total] = [sum((entry) => entry.loaded), sum(({ file }) => file.size)];
-      uploader.show(field, { loaded, total, progress: total ? loaded / total : 1, cancel });
+    for (const key of keys) {
+      const own = files.filter(({ field }) => key === field || key === formId);
+      const loaded = own.reduce((sum, entry) => sum + entry.loaded, 0);
+      const total = own.reduce((sum, { file }) => sum + file.size, 0);
+      uploader.show(key, { loaded, total, progress: total ? loaded / total : 1, cancel });
     }
   }
   function checkGoing(): void {
@@ -90,6 +106,7 @@ export default async function upload(
   addEventListener('pagehide', () => isHandedIn || (withdraw(), cancel()), { signal });
   liveState.addEventListener('livestate-status', () => liveState.membership || cancel(), { signal });
   try {
+    uploader.count(1);
     show();
     await untilSettled(liveState, signal);
     checkGoing();
@@ -120,6 +137,7 @@ export default async function upload(
         const { status, responseText } = await put(
           `${address}/${index}`,
           entry.file,
+          liveState,
           signal,
           (loaded) => ((entry.loaded = loaded), show()),
         );
@@ -137,6 +155,7 @@ export default async function upload(
     }
 
     isHandedIn = true;
+    uploader.count(-1);
     const rest = Object.entries(payload).filter(([field]) => !fields.has(field));
     const reply = await liveState.pushEvent(event, { ...Object.fromEntries(rest), [UPLOAD]: ticket });
     for (const input of origin.modifiers.includes('reset') ? inputs : []) {
@@ -148,6 +167,7 @@ export default async function upload(
     throw error;
   } finally {
     cancel();
-    for (const field of fields) uploader.show(field);
+    if (!isHandedIn) uploader.count(-1);
+    for (const key of keys) uploader.show(key);
   }
 }

@@ -91,7 +91,7 @@ export interface Page {
   title?: string;
   notFound?: boolean;
   /** The server's last move. A new `id` tells it from the one before. `away` is a URL on another site. */
-  move?: { id: string; replace: boolean; away?: string };
+  move?: { id: string; replace: boolean; hash: string; away?: string };
 }
 
 /** The event that asks for a ticket to upload with, and the key under which a payload hands it in. */

@@ -9,13 +9,9 @@ export let currentOrigin: Origin | undefined;
 /** Edits that a modifier is holding back, each with the function that lets it go. */
 const heldEdits = new Map<Origin, () => void>();
 
-/** Runs a form's held edits now, so that none can arrive after its submit. */
-export function releaseEdits(form: Element): void {
-  for (const [{ event }, release] of heldEdits) {
-    const field = event.target as HTMLInputElement;
-    if (field.form === form || form.contains(field)) release();
-  }
-}
+/** Runs the held edits now, so that none arrives after a later event, by when it may mean another record. */
+export const releaseEdits = (): void =>
+  heldEdits.forEach((release, { event }) => event === currentOrigin?.event || release());
 
 /** Listens for a DOM event through the directive's modifiers. */
 export function listen(
@@ -49,6 +45,8 @@ export function listen(
   const decorated = withModifiers((event: Event) => run(event), element, directive);
   function listener(event: Event): void {
     if (holdsEdits) {
+      // On a wrapper, the modifier would let one field's edit take the place of another's.
+      if (held?.event.target !== event.target) heldEdits.get(held!)?.();
       heldEdits.delete(held!);
       heldEdits.set((held = { event, element, modifiers }), () => run(event));
     }

@@ -5,7 +5,10 @@ const URL_NAME = /^((xlink:)?href|src|action|formaction|data|to|from|by|values)$
 export function isUnsafe(element: Element, name: string, value: unknown): boolean {
   if (/^srcdoc$/i.test(name)) return !element.hasAttribute('sandbox');
   if (/^on/i.test(name))
-    return typeof value !== 'function' && (name.toLowerCase() in element || /^onfocus/i.test(name));
+    return (
+      typeof value !== 'function' &&
+      (!element.localName.includes('-') || name.toLowerCase() in element || /^on(focus|touch)/i.test(name))
+    );
   // Browsers skip spaces and control characters when they read a URL's scheme.
   const scheme = /^values$/i.test(name) ? /(^|;)javascript:/i : /^javascript:/i;
   return URL_NAME.test(name) && scheme.test(String(value).replace(/[\0- ]/g, ''));
@@ -22,3 +25,6 @@ export function disarm(content: DocumentFragment): void {
     }
   }
 }
+
+/** How the error about such a value ends. */
+export const UNSAFE = 'which would run as a script.';

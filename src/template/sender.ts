@@ -25,8 +25,10 @@ export class Sender {
   /** The last event that failed, until the same event is accepted or its element is out of sight. */
   failure: { error: LiveError; name: string; element?: Element } | undefined;
 
-  /** By field. */
+  /** By field, and by form. */
   uploads: Record<string, Progress> = {};
+  /** How many forms are uploading, and so have yet to send their event. */
+  uploading = 0;
 
   constructor(
     readonly onAnswer: () => void,
@@ -42,7 +44,7 @@ export class Sender {
     const element = origin?.element;
     const form = origin?.event.type === 'submit' ? formOf(origin) : undefined;
     if (origin) preventNavigation(origin.event);
-    if (form) releaseEdits(form);
+    releaseEdits();
 
     let payload: unknown;
     let submit: ReturnType<typeof admitSubmit>;
@@ -103,6 +105,7 @@ export class Sender {
       liveState,
       origin,
       fail: (code, message) => report(new LiveError(code, message)),
+      count: (change) => (this.uploading += change),
       show: (field, progress) => {
         this.uploads = { ...this.uploads, [field]: progress! };
         if (!progress) delete this.uploads[field];

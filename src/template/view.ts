@@ -72,7 +72,7 @@ export class View implements Host {
         error: source.error ?? failure,
         errors: failure?.errors ?? NO_ERRORS,
         uploads: this.#sender.uploads,
-        pending: liveState?.pending ?? 0,
+        pending: (liveState?.pending ?? 0) + this.#sender.uploading,
       });
       this.#readiness.update({ ready: !!state });
       this.#ground.state.update(withEdits(liveState, state ?? {}) as Record<string, unknown>);

@@ -126,6 +126,7 @@ it('the tutorial works, step by step', { timeout: 160_000 }, async () => {
     await texts(page, 'h1, p button, span').toEqual(['Questions (2 here)', '▲ 1', text]);
   }
   await ask('Why?');
+  expect(await jiti(cwd, 'board.test.js')).toMatch(/pass 1\n.*fail 0/);
 
   const [first, anchor, added] = blocksOf('docs/tutorial.md')
     .find(({ language }) => language === 'diff')
@@ -140,6 +141,5 @@ it('the tutorial works, step by step', { timeout: 160_000 }, async () => {
   await ask('How?');
   server.child.kill('SIGINT');
   await server.exited;
-  expect(await jiti(cwd, 'board.test.js')).toMatch(/pass 1\n.*fail 0/);
   await texts(await open(await serve().ready), 'p button, span').toEqual(['▲ 1', 'How?']);
 });

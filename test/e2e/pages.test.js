@@ -26,12 +26,13 @@ describe('navigation', () => {
     navigate({ path }, { state, reject, navigate }) {
       if (path === '/private') reject('No');
       if (path === '/old') navigate('/new');
+      if (path === '/last') navigate('/other#part');
       state.path = path;
     },
   };
   const LINKS = `<h1 :text="path"></h1><input :if="path === '/form'" autofocus><div :style="{ height: path === '/short' ? '1px' : '3000px' }"></div>
     <a id="short" href="/short">a</a><a id="form" href="/form">a</a><a id="part" href="/other#part">a</a><a id="jump" href="#jump">a</a>
-    <a id="private" href="/private">a</a><a id="old" href="/old">a</a>
+    <i :text="$live.error"></i><a id="last" href="/last">a</a><a id="private" href="/private">a</a><a id="old" href="/old">a</a>
     <a class="usual" href="/x" download>a</a><a class="usual" href="/x" target="_blank">a</a><a class="usual" href="/x" rel="external">a</a>
     <a class="usual" href="http://127.0.0.1:1/">a</a><a class="usual" href="mailto:a@example.com">a</a>`;
 
@@ -98,7 +99,26 @@ describe('navigation', () => {
     await page.goBack();
     await place().toEqual(['/short', '/short', 0, 'body']);
     await page.click('#private');
+    await texts(page, 'i').toEqual(['No']);
     await place().toEqual(['/short', '/short', 0, 'private']);
+    await page.goBack();
+    await place().toContain('/new');
+    await page.click('#last');
+    await place().toContain('part');
+  });
+
+  it('is one visitor with a tag that does not navigate, also one that joined first', async () => {
+    const { origin, health } = await serve(app, LINKS, '');
+    const page = await open(`${origin}/?deep`);
+    await status(page, 'live');
+    await page.evaluate(() =>
+      document.body.insertAdjacentHTML(
+        'beforeend',
+        '<live-template url="/live_state" topic="test" navigate><b :text="$page.url"></b></live-template>',
+      ),
+    );
+    await texts(page, 'b').toEqual(['/?deep']);
+    expect((await health()).visitors).toBe(1);
   });
 
   it('joins a new server at the current URL', async () => {
@@ -120,7 +140,7 @@ describe('the first paint', () => {
       element.localName,
       ...element
         .getAttributeNames()
-        .filter((name) => !/^(value|checked|selected|style)$/.test(name))
+        .filter((name) => !/^(value|checked|selected|style|method)$/.test(name))
         .sort()
         .map((name) => `${name}=${element.getAttribute(name)}`),
       element.style.cssText,
@@ -149,14 +169,15 @@ describe('the first paint', () => {
     ]);
     await both(
       `<table><tr :each="row, i in rows" :class="{ odd: i % 2 }" class="row"><td :text="row"></table>
-       <form :sendsubmit="x"><input name="a" :value="word" :disabled="!word" :required="true"><input type="checkbox" :value="yes"><input type="radio" value="b" :value="word">
+       <form :sendsubmit="x"><input name="a" :value="word" :disabled="!word" :required="true" :autofocus="0" :multiple="''"><input type="range" :value="150" :max="200"><input type="checkbox" :value="yes"><input type="radio" value="b" :value="word">
        <select :value="word"><option :each="row in rows" :value="row" :text="row"></option></select><textarea :value="lines"></textarea></form>
-       <p :if="!yes">no</p><template :else><i :style="{ color: 'red' }" :hidden="yes" :fx="window.name">yes</i><template :text="word"></template></template>
+       <p :if="!yes">no</p><template :else><i :style="{ color: 'red', background: picture }" :hidden="yes" :fx="window.name">yes</i><template :text="word"></template></template>
        <svg viewBox="0 0 1 1"><linearGradient></linearGradient><circle :r="rows.length"></circle></svg><div :html="markup"></div>${all.map(([html]) => html).join('')}`,
       {
         rows: ['a', 'b'],
         word: 'b',
         yes: true,
+        picture: 'url(data:image/png;base64,AA==)',
         lines: '\none\n',
         markup: '<b>x</b> &amp; <br>y',
         ...Object.fromEntries(all.map(([, entry]) => entry)),
@@ -168,18 +189,24 @@ describe('the first paint', () => {
     const text = `"'></textarea></style></live-template><img src=x onerror=alert(1)>&lt;<!--`;
     const markup = `<img src=x ONERROR=alert(1)><A HREF="java&#115;cript:alert(1)">a</A><SCRIPT>alert(1)</SCRIPT><meta http-equiv=refresh content=0><svg><style><img src=x onerror=alert(1)></style></svg>`;
     const template = `<p :text="text" :title="text" :style="{ color: css }"></p><textarea :value="text"></textarea><style :text="text"></style>`;
-    const state = { text, markup, css: 'red;position:fixed' };
+    const state = {
+      text,
+      markup,
+      css: 'red;position:fixed',
+      link: 'javascript:1',
+      attributes: { onanimationstart: 'alert(1)' },
+    };
     await both(template.replace(/<style.*/, ''), state);
     const { origin, log } = await serve(
       { state: () => state },
-      `${template}<div :html="markup"></div>`,
+      `${template}<div :html="markup" :="attributes"></div><a :href="link"></a>`,
       'prerender',
     );
     const page = await open(origin, { javaScriptEnabled: false });
     expect([
       log,
       await page.textContent('p'),
-      await page.locator('live-template :is([onerror], [href], script, meta)').count(),
+      await page.locator('live-template :is([onerror], [onanimationstart], [href], script, meta)').count(),
     ]).toEqual([[], text, 0]);
   });
 
@@ -188,21 +215,26 @@ describe('the first paint', () => {
     const definition = {
       authorize: ({ headers }) => !headers.upgrade || joined.promise,
       state: () => ({ notes: [], draft: '' }),
-      events: { add: ({ note }, { state }) => state.notes.push(note) },
+      events: {
+        add: ({ note }, { state }) => state.notes.push(note),
+        tick: ({ on }, { state }) => state.notes.push(on),
+      },
     };
     const { origin } = await serve(
       definition,
-      `<form :sendsubmit="add"><input name="note" :value="draft"></form><p :each="note in notes" :text="note"></p>`,
+      `<form :sendsubmit="add"><input name="note" :value="draft"></form><input type="checkbox" name="on" :sendchange="tick"><p :each="note in notes" :text="note"></p>`,
       'prerender',
     );
     const page = await open();
     await page.route('**/live-template.js', (route) => script.promise.then(() => route.continue()));
     await page.goto(origin, { waitUntil: 'commit' });
-    await page.locator('input').pressSequentially('cart');
+    await page.check('[name=on]');
+    await page.locator('[name=note]').pressSequentially('carteel\n');
+    for (let left = 3; left; left--) await page.keyboard.press('ArrowLeft');
     script.resolve();
     await status(page, 'connecting');
-    await page.keyboard.type('wheel\n');
+    await page.keyboard.type('wh\n');
     joined.resolve(true);
-    await texts(page, 'p').toEqual(['cartwheel']);
+    await texts(page, 'p').toEqual(['true', 'cartwheel']);
   });
 });

@@ -40,9 +40,9 @@ async function slowUpload(event = 'save') {
         },
       },
     },
-    `<form :sendsubmit="${event}" :sendchange="check"><input name="note" :value="draft"><input type="file" name="photo"><button>Send</button></form>
-     <template :if="$live.uploads.photo"><progress :value="$live.uploads.photo.progress"></progress><u :onclick="$live.uploads.photo.cancel()">Cancel</u></template>
-     <b :sendclick="click" :text="clicks"></b><p :each="line in saved" :text="line"></p><i :text="$live.error"></i>`,
+    `<form id="mine" :sendsubmit="${event}" :sendchange="check"><input name="note" :value="draft"><input type="file" name="photo"><button>Send</button></form>
+     <template :if="$live.uploads.photo"><progress :value="$live.uploads.photo.progress"></progress><u :onclick="$live.uploads.mine.cancel()">Cancel</u></template>
+     <b :sendclick="click" :text="clicks"></b><p :each="line in saved" :text="line"></p><i :text="$live.error"></i><s :text="$live.pending"></s>`,
   );
   const page = await open(served.pageUrl);
   await status(page, 'live');
@@ -66,7 +66,7 @@ it('from another origin, it shows progress, holds up no other event, and outlive
   const { page, proxy, throttle, underWay } = await slowUpload();
   await underWay();
   await page.click('b');
-  await texts(page, 'b, p, i').toEqual(['1', '']);
+  await texts(page, 'b, p, i, s').toEqual(['1', '', '1']);
   expect(await page.getAttribute('form', 'aria-busy')).toBe('true');
   proxy.cut();
   await throttle(-1);
@@ -74,11 +74,20 @@ it('from another origin, it shows progress, holds up no other event, and outlive
   await texts(page, 'progress').toEqual([]);
 });
 
+it('starts again after a silent loss', async () => {
+  const { page, proxy, throttle, underWay } = await slowUpload();
+  await underWay();
+  proxy.swallow();
+  await throttle(-1);
+  await page.getByText('mine 8000000').waitFor({ timeout: 55_000 });
+  await texts(page, 'progress, i').toEqual(['']);
+});
+
 it('can be cancelled, which keeps the form as it is', async () => {
   const { page, underWay } = await slowUpload();
   await underWay();
   await page.click('u');
-  await texts(page, 'p, progress, i').toEqual(['The upload was cancelled.']);
+  await texts(page, 'p, progress, i, s').toEqual(['The upload was cancelled.', '0']);
   expect(await page.evaluate(() => document.querySelector('[type=file]').files.length)).toBe(1);
 });
 

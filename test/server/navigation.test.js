@@ -55,4 +55,5 @@ it('says what a channel without the hook lacks', async () => {
   const { live, log } = await openRoom({ events: app.events });
   await live.send('go', { url: '/' }).catch(() => {});
   expect(log[0]).toContain('navigate hook');
+  await expect(live.navigate('/')).rejects.toThrow('no navigate hook');
 });

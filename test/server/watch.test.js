@@ -1,4 +1,4 @@
-import { renameSync, writeFileSync } from 'node:fs';
+import { mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join as joinPath } from 'node:path';
 import { expect, it } from 'vitest';
 import { cli, folderWith } from '../support/process.js';
@@ -37,6 +37,11 @@ it.each(['ts', 'mjs'])(
       channels('shared: () => ({ count: 0, theme: "dark" }), state: () => ({ mine: 0 })', extension),
     );
     expect(await add()).toEqual({ count: 121, theme: 'dark', mine: 0 });
+
+    rmSync(joinPath(cwd, 'lib'), { recursive: true });
+    await server.printed(new RegExp(`(.*?(Reloaded|keeps running)){${++saves}}`, 's'));
+    mkdirSync(joinPath(cwd, 'lib'));
+    await save(step, 'export const step = 100');
 
     // A room that must be built anew starts from its first state, and the page follows.
     await save(main, channels('shared: () => ({ count: 0 }), presence: () => ({})', extension));

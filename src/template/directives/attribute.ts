@@ -2,7 +2,7 @@ import { dashcase, isCE } from 'sprae/core';
 import { isObject } from '../../protocol/json.ts';
 import { unwrap } from '../../state/mirror.ts';
 import { watch } from '../expression.ts';
-import { isUnsafe } from '../safety.ts';
+import { isUnsafe, UNSAFE } from '../safety.ts';
 import type { Binder, Directive } from '../types.ts';
 import { resolve, toText } from './text.ts';
 
@@ -41,7 +41,7 @@ export function write(element: Element, name: string, given: unknown): void {
       value == null || value === false ? null : value === true ? '' : toText(value),
     );
   }
-  if (unsafe) throw new Error(`Left out ${name}, which would run as a script.`);
+  if (unsafe) throw new Error(`Left out ${name}, ${UNSAFE}`);
 }
 
 /** Any directive that is not otherwise known sets the attribute of its name. */

@@ -9,7 +9,7 @@ interface Binding {
   show(): void;
   draft?: { value: unknown };
   composing?: boolean;
-  /** The latest event that carried the field. */
+  /** The latest event that carried the field, until its answer. */
   carrier?: object;
   /** An answer that has to wait for the end of a composition. */
   retry?: () => void;
@@ -36,9 +36,10 @@ export function release(field: Field): void {
 /** Returns the function that takes the field's bound value, each time that it changes. */
 export function bindField(field: Field, { running }: Context, checkable?: boolean): (value: unknown) => void {
   let bound: { value: unknown } | undefined;
+  let shown: unknown;
   const binding: Binding = {
     show() {
-      if (bound && !binding.draft && !binding.composing) writeField(field, bound.value, checkable);
+      if (bound && !binding.draft && !binding.composing) writeField(field, (shown = bound.value), checkable);
     },
   };
   bindings.set(field, binding);
@@ -53,6 +54,8 @@ export function bindField(field: Field, { running }: Context, checkable?: boolea
     claim(field);
   }
   field.addEventListener('input', () => claim(field), true);
+  // An edit that was undone sends no change event, so no answer would ever end it.
+  field.addEventListener('blur', () => binding.carrier || readField(field) !== shown || release(field));
   field.addEventListener('compositionstart', () => (binding.composing = true));
   field.addEventListener('compositionend', () => {
     binding.composing = false;
@@ -60,15 +63,16 @@ export function bindField(field: Field, { running }: Context, checkable?: boolea
     setTimeout(() => binding.retry?.());
   });
 
-  if (optionsOf(field)) {
-    const observer = new MutationObserver(() =>
+  // These two change their own value when their options or bounds do.
+  if (optionsOf(field) || field.type === 'range') {
+    const observer = new field.ownerDocument.defaultView!.MutationObserver(() =>
       binding.draft ? writeField(field, binding.draft.value) : binding.show(),
     );
     observer.observe(field, {
       childList: true,
       subtree: true,
       characterData: true,
-      attributeFilter: ['value'],
+      attributeFilter: optionsOf(field) ? ['value'] : ['min', 'max', 'step'],
     });
     running.push({ stop: () => observer.disconnect() });
   }
@@ -102,6 +106,7 @@ export function carry(fields: Field[], isSubmit: boolean, reset: boolean): (acce
         if (accepted && reset && unchanged) resetField(field);
       } else if (binding.carrier === carrier) {
         binding.retry = binding.composing ? () => settle(field, index) : undefined;
+        if (!binding.composing) binding.carrier = undefined;
         // A choice that was refused goes back. Typed text never does.
         const isChoice = !isSubmit && (isCheckable(field) || optionsOf(field));
         if (unchanged && !binding.composing && (accepted || isChoice)) release(field);

@@ -63,7 +63,9 @@ const fieldOf = ({ event, element }: Origin): Field =>
 /** The fields whose edits an event carries. */
 export function fieldsSent(origin: Origin): Field[] {
   const form = formOf(origin);
-  const field = fieldOf(origin);
+  // A click on a box inside a row that sends is that box's edit.
+  const target = origin.event.target as Field;
+  const field = /^(checkbox|radio)$/.test(target?.type) ? target : fieldOf(origin);
   return form ? fieldsOf(form) : isField(field) ? groupOf(field) : [];
 }
 

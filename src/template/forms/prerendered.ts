@@ -1,22 +1,30 @@
 import { afterFlush } from '../../state/watcher.ts';
-import { fieldsOf, readField, resetField, writeField } from './fields.ts';
+import { fieldsOf, readField, resetField, writeField, type Field } from './fields.ts';
 
-/** Call it before a prerendered copy gives way to the live one, which then gets its focus and what was typed in it. */
+/** Call it before a prerendered copy gives way to the live one, which then gets what the visitor did to it. */
 export function keepDrafts(element: Element): void {
-  const focusable = (): HTMLElement[] => [
-    ...element.querySelectorAll<HTMLElement>('a,button,input,select,textarea'),
+  const controls = (): Field[] => [
+    ...element.querySelectorAll<Field>('a,button,input,select,textarea,details,summary'),
   ];
-  const focused = focusable().indexOf(element.ownerDocument.activeElement as HTMLElement);
-  const before = fieldsOf(element);
-  const shown = before.map(readField);
-  before.forEach(resetField);
+  const active = element.ownerDocument.activeElement as Field;
+  const { selectionStart: start, selectionEnd: end } = active ?? {};
+  const [oldControls, oldFields] = [controls(), fieldsOf(element)];
+  const shown = oldFields.map(readField);
+  oldFields.forEach(resetField);
   afterFlush(() => {
     fieldsOf(element).forEach((field, index) => {
-      const old = before[index];
+      const old = oldFields[index];
       if (old?.name !== field.name || String(shown[index]) === String(readField(old))) return;
       writeField(field, shown[index]);
-      field.dispatchEvent(new Event('input', { bubbles: true }));
+      // Unchecking a radio button is no edit of its own.
+      if (field.type !== 'radio' || field.checked)
+        for (const type of ['input', 'change']) field.dispatchEvent(new Event(type, { bubbles: true }));
     });
-    focusable()[focused]?.focus({ preventScroll: true });
+    controls().forEach((control, index) => {
+      if (oldControls[index]?.matches('details[open]')) control.toggleAttribute('open', true);
+      if (oldControls[index] !== active) return;
+      control.focus({ preventScroll: true });
+      if (start != null) control.setSelectionRange?.(start, end);
+    });
   });
 }

@@ -198,3 +198,56 @@ describe('bound choices', () => {
     expect(page.$$(':checked').map(({ value }) => value)).to.eql(['b']);
   });
 });
+
+describe('an edit that a modifier holds back', () => {
+  it('is sent before any later event', async () => {
+    const page = await live('<input name="note" :sendinput.debounce-9000="edit"><a :sendclick="next"></a>');
+    type(page.$('input'), 'a');
+    page.$('a').click();
+    expect([await page.server.event(), await page.server.event()]).to.eql([
+      ['edit', { note: 'a' }],
+      ['next', {}],
+    ]);
+  });
+
+  it('is not replaced by another field’s, under one wrapper', async () => {
+    const page = await live(
+      '<fieldset :sendinput.debounce-50="edit"><input name="a"><input name="b"></fieldset>',
+    );
+    for (const field of page.$$('input')) for (const letter of 'xy') type(field, letter);
+    expect([await page.server.event(), await page.server.event()]).to.eql([
+      ['edit', { a: 'xy' }],
+      ['edit', { b: 'xy' }],
+    ]);
+  });
+});
+
+describe('a bound field follows the server again', () => {
+  it('after a click on a box in a row that sends', async () => {
+    const page = await live('<p :sendclick="toggle"><input type="checkbox" :checked="done"></p>', {
+      done: false,
+    });
+    page.$('input').click();
+    await page.patch(replace('/done', true));
+    await page.patch(replace('/done', false));
+    expect(page.$('input').checked).to.equal(false);
+  });
+
+  it('after an edit that was undone, but not after one that stands', async () => {
+    const page = await live('<input :value="a"><input :value="a">', { a: 'old' });
+    const [undone, edited] = page.$$('input');
+    type(undone, '');
+    type(edited, '!');
+    for (const field of [undone, edited]) field.dispatchEvent(new Event('blur'));
+    await page.patch(replace('/a', 'new'));
+    expect([undone.value, edited.value]).to.eql(['new', 'old!']);
+  });
+
+  it('when its bounds change', async () => {
+    const page = await live('<input type="range" :value="n" :max="max">', { n: 150, max: 200 });
+    expect(page.$('input').value).to.equal('150');
+    await page.patch(replace('/max', 50));
+    await page.patch(replace('/max', 200));
+    expect(page.$('input').value).to.equal('150');
+  });
+});
