@@ -138,6 +138,7 @@ export class Database implements Transaction, RoomStore {
   async #close(): Promise<void> {
     this.#onClose();
     this.#rooms.close();
+    this.#shapes.close();
     await Promise.all([this.#listeners.close(), this.#subscriptions.close()]);
     await Promise.all([this.#live.close(), this.#feed.close()]);
     await this.#sessions.driver.close();

@@ -35,9 +35,10 @@ export const MIGRATIONS = [
   `create table live_template.listeners (
     name text primary key,
     feed text not null,
-    tables text[] not null,
+    tables regclass[] not null,
     position bigint not null,
-    expires_at timestamptz
+    expires_at timestamptz,
+    publication text
   );
   create table live_template.set_aside (
     listener text references live_template.listeners on delete cascade,
@@ -55,7 +56,8 @@ export const MIGRATIONS = [
   create table live_template.changes (
     txid xid8,
     seq bigint generated always as identity,
-    relation text not null,
+    relation regclass not null,
+    name text not null,
     type text not null,
     columns text not null,
     record text,

@@ -36,8 +36,8 @@ export class Session {
     await this.wire.script(statement).catch(() => undefined);
   }
 
-  async transaction<T>(work: () => Promise<T>): Promise<T> {
-    await this.wire.script('begin');
+  async transaction<T>(work: () => Promise<T>, mode = ''): Promise<T> {
+    await this.wire.script(`begin ${mode}`);
     let result: T;
     try {
       result = await work();
@@ -88,7 +88,15 @@ export class Sessions {
     }
   }
 
+  /** Never at the database's default isolation: as serializable, our statements would fail the application's. */
+  committed<T>(work: (session: Session) => Promise<T>, patienceMs?: number): Promise<T> {
+    return this.use(
+      (session) => session.transaction(() => work(session), 'isolation level read committed'),
+      patienceMs,
+    );
+  }
+
   query<Row = JsonObject>(statement: Sql): Promise<Row[]> {
-    return this.use((session) => session.query<Row>(statement));
+    return this.committed((session) => session.query<Row>(statement));
   }
 }

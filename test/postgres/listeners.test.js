@@ -122,6 +122,7 @@ describe.each(KINDS)('listeners on %s', (kind) => {
     await add({ table: 'absent' }).toThrow('no table absent');
     await add({ table: 'posts', id: 7 }).toThrow('go in where');
     await add({ table: 'posts', where: { id: undefined } }).toThrow('undefined');
+    await add({ table: 'posts', where: { id: NaN } }).toThrow('NaN');
     await add({ table: 'posts', columns: ['titel'] }).toThrow('no column "titel"');
     await add({ table: 'posts', type: 'INSERT' }).toThrow('types are');
     expect(await db.query(sql`table live_template.listeners`)).toEqual([]);
@@ -151,6 +152,58 @@ describe.each(KINDS)('listeners on %s', (kind) => {
       await db.query(sql`select name from live_template.listeners union all select type from live_template.changes
       union all select tgname from pg_trigger where tgname ~ 'live_template' union all select slot_name from pg_replication_slots where not temporary`),
     ).toEqual([]);
+  });
+
+  it('keep a row’s order when the application’s own trigger changes it again', async () => {
+    const { db, write } = await database(`${BLOG}
+      create function fill() returns trigger language plpgsql as 'begin update posts set views = 1 where id = new.id; return null; end';
+      create trigger a_fill after insert on posts for each row execute function fill()`);
+    const { got } = await listen(db, 'ordered', { table: 'posts' });
+    await write('insert into posts values (1)');
+    await got().toEqual(['insert 1,update 1']);
+  });
+
+  it('keep their backlog over a rename, and pick up a table that is made anew', async () => {
+    const { db, write } = await database(BLOG);
+    await (await listen(db, 'moved', { table: 'posts' })).stop();
+    await write(
+      'insert into posts values (1); alter table posts rename to articles; insert into articles values (2)',
+    );
+    const { got, lists } = await listen(db, 'moved', { table: 'articles' });
+    await got().toEqual(['insert 1,insert 2']);
+    await write('alter table articles rename to old; create table articles (id serial primary key)');
+    await expect
+      .poll(async () => (await write('insert into articles default values'), lists.length), { interval: 200 })
+      .toBeGreaterThan(1);
+    await db.removeListener('moved');
+    expect(await write(`select from pg_trigger where tgname ~ 'live_template'`)).toEqual([]);
+  });
+
+  it('take one column as a name, and a number for a numeric', async () => {
+    const { db, write } = await database(
+      'create table t (id int primary key, pass text, pass_hint text, price numeric(6, 2))',
+    );
+    const { lists } = await listen(db, 'exact', { table: 't', columns: 'pass_hint', where: { price: 7 } });
+    await write(`insert into t values (1, 'a', 'b', 8), (2, 'c', 'd', 7)`);
+    await expect.poll(() => lists.flat().map(({ record }) => record)).toEqual([{ pass_hint: 'd' }]);
+  });
+
+  it.skipIf(kind === 'pglite')('fail no write where transactions are serializable', async () => {
+    const { db, url } = await database(
+      `${BLOG} do $$ begin execute format('alter database %I set default_transaction_isolation = serializable', current_database()); end $$`,
+    );
+    const { lists } = await listen(db, 'strict', { table: 'posts' });
+    async function write(writer) {
+      const client = new pg.Client(url);
+      await client.connect();
+      for (let n = 0; n < 100; n++)
+        await client.query(
+          `begin; insert into posts values (${writer * 1000 + n}), (${writer * 1000 + 500 + n}); select pg_sleep(0.003); commit`,
+        );
+      await client.end();
+    }
+    await Promise.all([0, 1, 2, 3].map(write));
+    await expect.poll(() => lists.length).toBe(400);
   });
 
   it('retry with the same ids, hold up no other, and set aside what can be replayed', async () => {
@@ -257,7 +310,7 @@ describe.each(KINDS)('listeners on %s', (kind) => {
       probe: channel({
         state: () => ({}),
         join: ({ subscribe }) => subscribe(db.changes({ table: 'comments' })),
-        messages: { change: (_, { state }) => (state.started = true) },
+        messages: { change: ({ changes }, { state }) => (state.started = changes[0].record.post_id ?? true) },
       }),
     });
     const [seven, eight, probe] = [await join('post:7'), await join('post:8'), await join('probe')];
@@ -266,6 +319,12 @@ describe.each(KINDS)('listeners on %s', (kind) => {
     await expect
       .poll(async () => (await write(`insert into comments values (${--id})`), probe.state.started))
       .toBe(true);
+    await write(`drop table posts, comments; ${BLOG}`);
+    await expect
+      .poll(async () => (await write(`insert into comments values (${--id}, 0)`), probe.state.started), {
+        interval: 200,
+      })
+      .toBe(0);
     await write('insert into comments values (1, 7), (2, 8), (3, 7)');
     await seven.expectState({ seen: [{ id: 1 }, { id: 3 }] });
     await seven.send('mute');

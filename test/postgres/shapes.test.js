@@ -103,6 +103,16 @@ describe.each(KINDS)('HTTP sync on %s', (kind) => {
     await titles().toEqual([7]);
   });
 
+  it('gives a new client a column that was added, and starts the others again', async () => {
+    const { db, write } = await database(TODOS);
+    const url = await serveHttp(db.shapes(() => ({ table: 'todos' })));
+    const first = sync(url).shape;
+    await first.rows;
+    await write('alter table todos add rank int default 7');
+    expect((await sync(url).shape.rows)[0].rank).toBe(7);
+    await expect.poll(() => first.currentRows[0]?.rank).toBe(7);
+  });
+
   it('answers bad requests clearly, and lets nothing be cached', async () => {
     const { url } = await serveTodos();
     const get = (query) => fetch(`${url}?${query}`);
@@ -160,4 +170,27 @@ describe.each(KINDS)('HTTP sync on %s', (kind) => {
       { title: 'NEW' },
     ]);
   });
+});
+
+it('a long poll is answered when the database closes, unless something else has answered it', async () => {
+  const { db } = await useDatabase('pg', postgres)(TODOS);
+  const handler = db.shapes(() => ({ table: 'todos' }), { longPollMs: 600_000 });
+  const handled = [];
+  const url = await serveHttp(
+    (request, response) => (
+      handled.push(handler(request, response)),
+      request.url.endsWith('impatient') && response.writeHead(504).end()
+    ),
+  );
+  const { headers } = await fetch(`${url}?offset=-1`);
+  const poll = (more = '') =>
+    fetch(
+      `${url}?live=true&offset=${headers.get('electric-offset')}&handle=${headers.get('electric-handle')}${more}`,
+    );
+  const waiting = poll();
+  expect((await poll('&impatient')).status).toBe(504);
+  await expect.poll(() => handled.length).toBe(3);
+  await db.close();
+  expect((await waiting).status).toBe(503);
+  await Promise.all(handled);
 });

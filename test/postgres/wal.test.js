@@ -108,6 +108,49 @@ describe('the log feed', () => {
     await visitor.expectState({ rows: [{ n: 1 }] });
   });
 
+  it('does not start a listener anew whose slot is gone, or whose publication is another', async () => {
+    const { db, url, write } = await database(TABLE);
+    onTestFinished(() => db.removeListener('lost'));
+    const add = (one) => one.onChange('lost', { table: 't' }, () => {});
+    await (await add(db)).stop();
+    await expect(add((await open(url, { ...WAL, publication: 'other' })).db)).rejects.toThrow(
+      /in the publication "live_template".*removeListener/,
+    );
+    await expect
+      .poll(() =>
+        write(
+          'select pg_drop_replication_slot(slot_name) from pg_replication_slots where not temporary',
+        ).catch(String),
+      )
+      .toHaveLength(1);
+    await expect(add(db)).rejects.toThrow(/lost its slot.*removeListener/);
+  });
+
+  it('closes while a slot waits for a long transaction, and leaves none', async () => {
+    const { db, url } = await database(TABLE);
+    const long = psql(url, 'create table other (); select pg_sleep(50)').catch(() => {});
+    await expect
+      .poll(() => psql(url, `select from pg_stat_activity where wait_event = 'PgSleep'`))
+      .toHaveLength(1);
+    const adding = db.onChange('waiting', { table: 't' }, () => {}).catch(() => 'failed');
+    await expect.poll(slots).toContain('durable');
+    await db.close();
+    await expect.poll(slots).toEqual([]);
+    await Promise.all([
+      long,
+      psql(url, `select pg_terminate_backend(pid) from pg_stat_activity where wait_event = 'PgSleep'`),
+    ]);
+    expect(await adding).toBe('failed');
+  });
+
+  it('logs a migration that makes a published table’s updates fail', async () => {
+    const { db, write, log } = await database(TABLE);
+    onTestFinished(() => db.removeListener('bound'));
+    await db.onChange('bound', { table: 't' }, () => {});
+    await write('alter table t add m int generated always as (n) virtual');
+    await expect.poll(() => log.join()).toMatch(/fail because it is published.*drop table/);
+  });
+
   it('says so when no slot is free', async () => {
     const { db, url, write } = await database(TABLE);
     await expect.poll(slots).toEqual(['temporary']);

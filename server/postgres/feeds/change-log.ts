@@ -18,7 +18,6 @@ const SAVE_MS = 100;
  * second waited for the first to commit, and so comes later.
  */
 const NUMBER_COMMITS = `
-  begin isolation level read committed;
   select from live_template.log_head for update;
   with fresh as (
     select txid, row_number() over (order by (select max(seq) from live_template.changes where txid = c.txid)) as number
@@ -26,8 +25,7 @@ const NUMBER_COMMITS = `
   ), numbered as (
     update live_template.commits c set position = head.position + number from fresh, live_template.log_head head where c.txid = fresh.txid
   )
-  update live_template.log_head set position = position + (select count(*) from fresh);
-  commit`;
+  update live_template.log_head set position = position + (select count(*) from fresh)`;
 
 const DELETE_HANDLED = sql`
   with handled as (
@@ -52,60 +50,59 @@ export class ChangeLog {
   constructor(private readonly sessions: Sessions) {}
 
   async numberCommits(): Promise<void> {
-    await this.sessions.use(async (session) => {
-      if (
-        !(await session.query(sql`select from live_template.commits where position is null limit 1`)).length
-      )
-        return;
-      await session.wire.script(NUMBER_COMMITS).catch(async (error: unknown) => {
-        await session.rollBack();
-        throw error;
-      });
+    await this.sessions.committed(async (session) => {
+      const fresh = await session.query(
+        sql`select from live_template.commits where position is null limit 1`,
+      );
+      if (fresh.length) await session.wire.script(NUMBER_COMMITS);
     });
   }
 
   async deleteHandled(): Promise<void> {
-    await this.sessions.use((session) => session.query(DELETE_HANDLED), 0);
+    await this.sessions.committed((session) => session.query(DELETE_HANDLED), 0);
   }
 
-  #layoutOf(relation: string, columns: string, tables: TableInfo[]): Layout {
-    let layout = this.#layouts.get(relation + columns);
+  #layoutOf({ id, name, schema, table }: TableInfo, columns: string): Layout {
+    const key = `${id} ${name} ${columns}`;
+    let layout = this.#layouts.get(key);
     if (!layout) {
-      const { schema, table } = tables.find(({ name }) => name === relation)!;
       const fields = (JSON.parse(columns) as [Cell, string][]).map(([name, type]) => ({
         name: name ?? '',
         dataTypeID: Number(type),
       }));
-      this.#layouts.set(relation + columns, (layout = { schema, table, fields }));
+      this.#layouts.set(key, (layout = { id, schema, table, fields }));
     }
     return layout;
   }
 
-  /** The next commits, each with its changes to these tables. Only the first can be cut short. */
+  /** The next commits, each with its changes to these tables, also under an old name or an old id. Only the first can be cut short. */
   async #read(
     { position, seq }: Cursor,
     tables: TableInfo[],
   ): Promise<{ changes: RawChange[]; next: Cursor }[]> {
     const { text, values } = sql`
-      select position, seq, type, relation, columns, record, old, c.txid::xid, at
+      select position, seq, type, relation::oid, name, columns, record, old, c.txid::xid, at
       from (select * from live_template.commits where position >= ${position} order by position limit ${COMMITS_AT_ONCE}) c
         left join lateral (
           select * from live_template.changes
           where txid = c.txid and seq > case when position = ${position} then ${seq}::int8 else 0 end
-            and relation = any (${tables.map(({ name }) => name)})
+            and (relation::oid = any (${tables.map(({ id }) => id)}) or name = any (${tables.map(({ name }) => name)}))
           order by seq limit ${PART_SIZE}
         ) change on true
       order by position, seq limit ${PART_SIZE}`;
-    const { rows } = await this.sessions.use(({ wire }) => wire.run(text, values));
+    const { rows } = await this.sessions.committed(({ wire }) => wire.run(text, values));
     const commits: { changes: RawChange[]; next: Cursor }[] = [];
-    for (const [at, id, type, relation, columns, record, old, txid, time] of rows) {
+    for (const [at, id, type, relation, name, columns, record, old, txid, time] of rows) {
       const next = { position: Number(at) + 1, seq: '0' };
       if (commits.at(-1)?.next.position !== next.position) commits.push({ changes: [], next });
       if (!id) continue;
       commits.at(-1)!.changes.push({
         id,
         type: type as ChangeType,
-        layout: this.#layoutOf(relation!, columns!, tables),
+        layout: this.#layoutOf(
+          tables.find((table) => table.id === Number(relation) || table.name === name)!,
+          columns!,
+        ),
         record: record ? splitRecord(record) : undefined,
         old: old ? splitRecord(old) : undefined,
         txid: Number(txid),

@@ -20,6 +20,7 @@ export type ChangeType = 'insert' | 'update' | 'delete' | 'truncate';
 
 /** A table as it was at a change. Changes with the same layout share the object. */
 export interface Layout {
+  id: number;
   schema: string;
   table: string;
   /** One without a name stands for a column whose value is not stored. */

@@ -1,9 +1,8 @@
 import { SET_TEXT_SETTINGS } from '../drivers/driver.ts';
-import { TAKE_INSTALL_LOCK } from '../schema.ts';
 import type { Sessions } from '../session.ts';
 import { raw, sql } from '../sql.ts';
 import type { Table } from './feed.ts';
-import { installTrigger, QUEUE_HAS_ROOM, SHORT_LOCK_WAIT, type Trigger } from './triggers.ts';
+import { installing, installTrigger, QUEUE_HAS_ROOM, type Trigger } from './triggers.ts';
 
 /**
  * It runs as us, since the application's roles have no rights on our tables. A row is kept as Postgres's own
@@ -13,7 +12,7 @@ const LOG = `
   create function live_template.log() returns trigger language plpgsql
   security definer set search_path = pg_catalog, pg_temp ${SET_TEXT_SETTINGS.join(' ')} as $$
   declare
-    root text := coalesce(pg_partition_root(tg_relid), tg_relid::regclass)::text;
+    root regclass := coalesce(pg_partition_root(tg_relid), tg_relid::regclass);
   begin
     if (select bool_and(coalesce(expires_at < now(), false)) from live_template.listeners where root = any (tables)) then
       return null;
@@ -22,8 +21,8 @@ const LOG = `
     if found and ${QUEUE_HAS_ROOM} then
       perform pg_notify('live_template_log', '');
     end if;
-    insert into live_template.changes (txid, relation, type, columns, record, old) values (
-      pg_current_xact_id(), root, lower(tg_op),
+    insert into live_template.changes (txid, relation, name, type, columns, record, old) values (
+      pg_current_xact_id(), root, root::text, lower(tg_op),
       to_json(array(
         select array[case when attgenerated <> 'v' then attname::text end, atttypid::text] from pg_attribute
         where attrelid = tg_relid and attnum > 0 and not attisdropped order by attnum
@@ -34,15 +33,16 @@ const LOG = `
     return null;
   end $$`;
 
+/** Triggers fire by name. Ours must come before one of the application's that changes the row again. */
 const TRIGGERS: Trigger[] = [
   {
-    name: 'log',
+    name: '0_live_template_log',
     run: 'log',
     definition: LOG,
     firing: (table) => `after insert or update or delete on ${table} for each row`,
   },
   {
-    name: 'log_truncate',
+    name: '0_live_template_log_truncate',
     run: 'log',
     definition: LOG,
     firing: (table) => `after truncate on ${table} for each statement`,
@@ -50,8 +50,9 @@ const TRIGGERS: Trigger[] = [
 ];
 
 export async function installLogTriggers(sessions: Sessions, table: Table): Promise<void> {
-  for (const trigger of TRIGGERS)
-    await sessions.use((session) => session.transaction(() => installTrigger(session, trigger, table)));
+  await installing(sessions, async (session) => {
+    for (const trigger of TRIGGERS) await installTrigger(session, trigger, table);
+  });
 }
 
 /**
@@ -61,24 +62,16 @@ export async function installLogTriggers(sessions: Sessions, table: Table): Prom
 export async function sweepListeners(sessions: Sessions): Promise<void> {
   if (!(await sessions.query(sql`select from live_template.listeners where expires_at < now()`)).length)
     return;
-  await sessions
-    .use((session) =>
-      session.transaction(async () => {
-        await session.wire.script(
-          `set transaction isolation level read committed; ${TAKE_INSTALL_LOCK}; ${SHORT_LOCK_WAIT}`,
-        );
-        const unneeded = await session.query<{ name: string }>(sql`
-          with expired as (delete from live_template.listeners where expires_at < now() returning tables)
-          select format('%s.%I', relnamespace::regnamespace, relname) as name from pg_class where oid in (
-            select to_regclass(unnest(tables)) from expired
-            except select to_regclass(unnest(tables)) from live_template.listeners
-            where feed = 'triggers' and (expires_at < now()) is not true
-          )`);
-        for (const table of unneeded) {
-          for (const { name } of TRIGGERS)
-            await session.query(raw(`drop trigger if exists live_template_${name} on ${table.name}`));
-        }
-      }),
-    )
-    .catch(() => undefined);
+  await installing(sessions, async (session) => {
+    const unneeded = await session.query<{ name: string }>(sql`
+      with expired as (delete from live_template.listeners where expires_at < now() returning feed, tables)
+      select format('%s.%I', relnamespace::regnamespace, relname) as name from pg_class where oid in (
+        select unnest(tables) from expired where feed = 'triggers'
+        except select unnest(tables) from live_template.listeners where feed = 'triggers' and (expires_at < now()) is not true
+      )`);
+    for (const table of unneeded) {
+      for (const { name } of TRIGGERS)
+        await session.query(raw(`drop trigger if exists "${name}" on ${table.name}`));
+    }
+  }).catch(() => undefined);
 }

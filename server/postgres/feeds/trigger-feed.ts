@@ -6,7 +6,7 @@ import { raw, sql } from '../sql.ts';
 import { ChangeLog } from './change-log.ts';
 import type { ChangeFeed, Signals, Table, Take } from './feed.ts';
 import { installLogTriggers, sweepListeners } from './log-trigger.ts';
-import { hasTrigger, installTrigger, SIGNAL_TRIGGER } from './triggers.ts';
+import { hasTrigger, installing, installTrigger, SIGNAL_TRIGGER } from './triggers.ts';
 
 /** The triggers stop logging for a killed server's tap after this long. */
 const TAP_LEASE_MS = 60_000;
@@ -41,9 +41,7 @@ export class TriggerFeed implements ChangeFeed {
   }
 
   watch(table: Table): Promise<void> {
-    return this.sessions.use((session) =>
-      session.transaction(() => installTrigger(session, SIGNAL_TRIGGER, table)),
-    );
+    return installing(this.sessions, (session) => installTrigger(session, SIGNAL_TRIGGER, table));
   }
 
   flush(): Promise<void> {

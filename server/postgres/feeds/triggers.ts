@@ -5,7 +5,14 @@ import { raw, sql } from '../sql.ts';
 import type { Table } from './feed.ts';
 
 /** While we wait for a table's lock, the application's writes wait behind us. */
-export const SHORT_LOCK_WAIT = `set local lock_timeout = '200ms'`;
+const SHORT_LOCK_WAIT = `set local lock_timeout = '200ms'`;
+
+/** For changing what is on the application's tables, in turn with the other servers. */
+export const installing = <T>(sessions: Sessions, work: (session: Session) => Promise<T>): Promise<T> =>
+  sessions.committed(async (session) => {
+    await session.wire.script(`${TAKE_INSTALL_LOCK}; ${SHORT_LOCK_WAIT}`);
+    return work(session);
+  });
 
 /** Past this share of Postgres's queue, which only a stuck listener fills, a notification could fail a write. */
 export const QUEUE_HAS_ROOM = 'pg_catalog.pg_notification_queue_usage() < 0.5';
@@ -30,21 +37,18 @@ export interface Trigger {
 
 /** Once for each statement and with no row in it, so that no size of row or write can make it fail. */
 export const SIGNAL_TRIGGER: Trigger = {
-  name: 'signal',
+  name: 'live_template_signal',
   run: 'signal',
   definition: SIGNAL,
   firing: (table) => `after insert or update or delete or truncate on ${table} for each statement`,
 };
 
 export const hasTrigger = ({ name }: Pick<Trigger, 'name'>): string =>
-  `exists (select from pg_trigger where tgrelid = c.oid and tgname = 'live_template_${name}' and tgenabled <> 'D')`;
+  `exists (select from pg_trigger where tgrelid = c.oid and tgname = '${name}' and tgenabled <> 'D')`;
 
-/** Call it inside a transaction. */
+/** Call it inside `installing`. */
 export async function installTrigger(session: Session, trigger: Trigger, table: Table): Promise<void> {
   const { name, run, definition } = trigger;
-  await session.wire.script(
-    `set transaction isolation level read committed; ${TAKE_INSTALL_LOCK}; ${SHORT_LOCK_WAIT}`,
-  );
   const [found] = await session.query<{
     installed: boolean;
     owned: boolean;
@@ -58,11 +62,10 @@ export async function installTrigger(session: Session, trigger: Trigger, table: 
   try {
     if (!found.defined) await session.wire.script(definition);
     await session.wire.script(
-      `create or replace trigger live_template_${name} ${trigger.firing(table.name)} execute function live_template.${run}()`,
+      `create or replace trigger "${name}" ${trigger.firing(table.name)} execute function live_template.${run}()`,
     );
     // So that it also fires for a tool that turns triggers off with session_replication_role.
-    if (found.owned)
-      await session.wire.script(`alter table ${table.name} enable always trigger live_template_${name}`);
+    if (found.owned) await session.wire.script(`alter table ${table.name} enable always trigger "${name}"`);
   } catch (error) {
     if (codeOf(error) !== NO_PRIVILEGE) throw error;
     throw new Error(

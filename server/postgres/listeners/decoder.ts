@@ -27,7 +27,7 @@ export class ChangeDecoder {
   async #learn(layout: Layout): Promise<DecodeRow | null> {
     const { sessions } = this;
     const isWanted = this.tables.some(
-      ({ schema, table }) => schema === layout.schema && table === layout.table,
+      ({ id, schema, table }) => id === layout.id || (schema === layout.schema && table === layout.table),
     );
     const decode = isWanted
       ? await sessions.types.rowDecoder(layout.fields, {

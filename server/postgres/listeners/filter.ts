@@ -2,6 +2,7 @@ import { getOwn, isObject, isRecord, jsonEqual } from '../../../src/protocol/jso
 import type { Unchecked } from '../../channel.ts';
 import type { TableInfo } from '../catalog.ts';
 import type { ChangeType } from '../feeds/feed.ts';
+import { decodeNumber } from '../values/literals.ts';
 
 export interface Change<Row = Unchecked> {
   /** The same at every delivery. */
@@ -60,10 +61,12 @@ export function checkFilter(filter: Filter): Filter {
   if (listOf(filter.type).some((type) => !TYPES.includes(type)))
     throw new TypeError(`A filter's types are: ${TYPES.join(', ')}.`);
   for (const match of [...listOf(filter.ignore), filter.where ?? {}]) {
-    // A missing id must not widen a scope to the whole table.
-    if (!isRecord(match) || Object.values(match).includes(undefined)) {
+    // A missing id must not widen a scope to the whole table, nor NaN become null.
+    const isUnusable = (value: unknown): boolean =>
+      value === undefined || Number.isNaN(value) || value instanceof Date;
+    if (!isRecord(match) || Object.values(match).flat().some(isUnusable)) {
       throw new TypeError(
-        'where and ignore take column values, as in { post_id: 7 }, and none may be undefined.',
+        'where and ignore take column values as a query gives them, as in { post_id: 7 }. None may be undefined, NaN or a Date.',
       );
     }
   }
@@ -82,11 +85,14 @@ export function checkFilterColumns(filter: Filter, tables: TableInfo[]): void {
     throw new Error(`The filter's tables have no column "${unknown}". They have: ${[...known].join(', ')}.`);
 }
 
-/** As text, since an id from a topic or a form is text. */
+/** As text, since an id from a topic or a form is text. A numeric's 7.00 is 7. */
 const isSame = (value: unknown, wanted: unknown): boolean =>
   value === null || value === undefined || wanted === null || isObject(value)
     ? jsonEqual(value, wanted)
-    : `${value as string}` === `${wanted as string}`;
+    : `${value as string}` === `${wanted as string}` ||
+      (typeof wanted === 'number' &&
+        /^-?\d+\.\d+$/.test(value as string) &&
+        decodeNumber(value as string) === wanted);
 
 const matches = (row: Unchecked, match: Match): boolean =>
   Object.entries(match).every(([column, wanted]) =>
@@ -104,7 +110,12 @@ export function compileFilter({
   ignoreColumns,
   columns,
 }: Filter): (change: Change) => Change | undefined {
-  const [types, ignored, quiet] = [listOf(type), listOf(ignore), listOf(ignoreColumns)];
+  const [types, ignored, quiet, kept] = [
+    listOf(type),
+    listOf(ignore),
+    listOf(ignoreColumns),
+    listOf(columns),
+  ];
   return (change) => {
     if (type && !types.includes(change.type)) return undefined;
     if (change.type === 'truncate') return change;
@@ -115,9 +126,9 @@ export function compileFilter({
     const narrowed = columns
       ? {
           ...change,
-          record: record && only(record, columns),
-          old: old && only(old, columns),
-          changes: only(change.changes, columns),
+          record: record && only(record, kept),
+          old: old && only(old, kept),
+          changes: only(change.changes, kept),
         }
       : change;
     // A row that enters or leaves the scope counts, whichever column took it there.

@@ -1,12 +1,11 @@
 import { backOff } from '../../../src/protocol/back-off.ts';
 import type { Unchecked } from '../../channel.ts';
-import { withinTime } from '../../core/failure.ts';
 import type { Sessions } from '../session.ts';
 import { sql } from '../sql.ts';
 import { pause } from '../waiting.ts';
 import type { Change } from './filter.ts';
 
-/** `signal` aborts when the handler's time is up. */
+/** `signal` aborts when the handler's time is up, or a listener that is stopping has waited long enough. */
 export type ChangeHandler<Row = Unchecked> = (
   changes: Change<Row>[],
   delivery: { listener: string; signal: AbortSignal },
@@ -38,6 +37,8 @@ export interface Listener<Row = Unchecked> {
 
 /** One listener's handler, with its time limit, its retries, and the place for what it cannot handle. */
 export class Delivery {
+  readonly #running = new Set<(why: string) => void>();
+
   constructor(
     private readonly sessions: Sessions,
     private readonly name: string,
@@ -54,12 +55,25 @@ export class Delivery {
         return (stop ??= new AbortController()).signal;
       },
     };
-    try {
-      await withinTime(this.options.timeoutMs, this.handler(changes, delivery));
-    } catch (error) {
-      (stop ??= new AbortController()).abort();
-      throw error;
-    }
+    const result = this.handler(changes, delivery);
+    if (result === undefined) return;
+    const { timeoutMs } = this.options;
+    await new Promise((resolve, reject) => {
+      const end = (): unknown => (clearTimeout(timer), this.#running.delete(giveUp));
+      const giveUp = (why: string): void => {
+        end();
+        reject(new Error(why));
+        (stop ??= new AbortController()).abort();
+      };
+      const timer = setTimeout(giveUp, timeoutMs, `The handler took more than ${timeoutMs} ms.`);
+      this.#running.add(giveUp);
+      void Promise.resolve(result).then(resolve, reject).finally(end);
+    });
+  }
+
+  /** Stops waiting for the handler. What it was given comes again. */
+  abandon(): void {
+    for (const giveUp of this.#running) giveUp('The listener was stopped.');
   }
 
   /** Resolves when the changes are handled or set aside. `again` makes them anew, as a handler may have changed them. */
@@ -69,6 +83,7 @@ export class Delivery {
       try {
         return await this.#call(changes);
       } catch (error) {
+        signal.throwIfAborted();
         changes = await again();
         if (tries === 1 && tries < options.tries)
           sessions.logger.error(`The listener "${name}" failed, and will try again:`, error);

@@ -1,5 +1,5 @@
 import { reuse } from '../../dependencies.ts';
-import { describeTable, type TableInfo } from '../catalog.ts';
+import type { TableInfo } from '../catalog.ts';
 import { codeOf, LOCK_TIMEOUT } from '../drivers/driver.ts';
 import type { ChangeFeed, RawChange } from '../feeds/feed.ts';
 import type { Sessions } from '../session.ts';
@@ -23,23 +23,11 @@ import {
 } from './listener.ts';
 import { persevere } from './persevere.ts';
 import { isRegistered, register, retire } from './registry.ts';
+import { describeTables, hasSameIds, keepUp } from './tables.ts';
 
-const UPKEEP_MS = 5_000;
 const LOCK_PATIENCE_MS = 30_000;
 /** How long stopping waits for a handler, which may itself be what is stopping it. */
 const STOP_PATIENCE_MS = 3_000;
-
-export async function describeTables(sessions: Sessions, names: string[]): Promise<TableInfo[]> {
-  const tables: TableInfo[] = [];
-  for (const name of names)
-    tables.push(await describeTable({ query: (statement) => sessions.query(statement) }, name));
-  const part = tables.find(({ isPartition }) => isPartition);
-  if (part)
-    throw new Error(`${part.name} is a partition. Name its partitioned table, and narrow it with where.`);
-  if (tables.some(({ schema }) => schema === 'live_template'))
-    throw new Error('The tables in live_template cannot be listened to.');
-  return tables;
-}
 
 function checkOptions(name: unknown, handler: unknown, options: ListenerOptions): typeof LISTENER_DEFAULTS {
   if (typeof name !== 'string' || !/^[^~\0][^\0]{0,199}$/.test(name) || typeof handler !== 'function') {
@@ -93,6 +81,7 @@ export class Listeners {
       const waited = new AbortController();
       await Promise.race([ended.catch(() => undefined), pause(STOP_PATIENCE_MS, waited.signal)]);
       waited.abort();
+      delivery.abandon();
       if (this.#running.get(name) === stop) this.#running.delete(name);
     };
     this.#running.set(name, stop);
@@ -152,13 +141,20 @@ export class Listeners {
     if (!release) return;
     const stopHearing = onAbort(stopping, () => term.abort());
 
-    // Another server may remove the listener, and a migration may make its tables anew.
-    const upkeep = persevere(`The listener "${name}"`, sessions.logger, signal, async () => {
-      await pause(UPKEEP_MS, signal);
-      if (signal.aborted) return;
-      if (!(await isRegistered(sessions, name))) return term.abort();
-      for (const table of await describeTables(sessions, tableNamesOf(filter))) await feed.record(table);
-    });
+    const upkeep = keepUp(
+      `The listener "${name}"`,
+      sessions,
+      feed,
+      tableNamesOf(filter),
+      signal,
+      async (current) => {
+        // Another server may have removed the listener.
+        if (!(await isRegistered(sessions, name))) return term.abort();
+        if (hasSameIds(current, tables)) return;
+        await register(sessions, name, feed.kind, current);
+        tables.splice(0, tables.length, ...current);
+      },
+    );
 
     const decoder = new ChangeDecoder(sessions, tables);
     const narrow = compileFilter(filter);

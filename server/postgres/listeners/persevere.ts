@@ -1,6 +1,7 @@
 import { backOff } from '../../../src/protocol/back-off.ts';
+import { Refusal } from '../../core/failure.ts';
 import type { Logger } from '../../core/settings.ts';
-import { codeOf, LOCK_TIMEOUT, Unreachable } from '../drivers/driver.ts';
+import { codeOf, LOCK_TIMEOUT } from '../drivers/driver.ts';
 import { pause } from '../waiting.ts';
 
 /** Runs `work` again whenever it ends, until `signal` aborts. An error that repeats is logged once, and an outage is the line's to report. */
@@ -17,9 +18,9 @@ export async function persevere(
       await work();
     } catch (error) {
       const { message } = error as Error;
-      const isPassing = signal.aborted || error instanceof Unreachable || codeOf(error) === LOCK_TIMEOUT;
+      const isPassing = signal.aborted || error instanceof Refusal || codeOf(error) === LOCK_TIMEOUT;
       if (!isPassing && message !== logged)
-        logger.error(`${what} is held up, and keeps trying: ${(logged = message)}`);
+        logger.error(`${what} has a problem, and keeps trying: ${(logged = message)}`);
     }
     if (Date.now() > start + 10_000) [tries, logged] = [0, undefined];
     await pause(backOff(tries, 100, 2_000), signal);

@@ -15,16 +15,16 @@ export async function register(
 ): Promise<void> {
   // So that a new listener does not get what was committed before it.
   await new ChangeLog(sessions).numberCommits();
-  const names = tables.map((table) => table.name);
+  const ids = sql`${tables.map(({ id }) => id)}::oid[]::regclass[]`;
   // The tables that it no longer follows go to a row that has expired, so that their triggers are swept up.
   const [row] = await sessions.query(sql`
     with dropped as (
       insert into live_template.listeners (name, feed, tables, position, expires_at)
       select '~' || gen_random_uuid(), feed, tables, position, '-infinity' from live_template.listeners
-      where name = ${name} and feed = ${feed} and not tables <@ ${names}
+      where name = ${name} and feed = ${feed} and not tables <@ ${ids}
     )
     insert into live_template.listeners as known (name, feed, tables, position, expires_at)
-    select ${name}, ${feed}, ${names}, position, now() + ${leaseMs}::int * interval '1 ms' from live_template.log_head for share
+    select ${name}, ${feed}, ${ids}, position, now() + ${leaseMs}::int * interval '1 ms' from live_template.log_head for share
     on conflict (name) do update set tables = excluded.tables, expires_at = excluded.expires_at where known.feed = excluded.feed
     returning name`);
   if (row) return;

@@ -6,6 +6,7 @@ import { snapshot } from '../../core/snapshot.ts';
 import type { TableInfo } from '../catalog.ts';
 import type { ChangeFeed } from '../feeds/feed.ts';
 import type { Sessions } from '../session.ts';
+import { onAbort } from '../waiting.ts';
 import { ChangeDecoder } from './decoder.ts';
 import {
   checkFilter,
@@ -15,8 +16,8 @@ import {
   type Change,
   type Filter,
 } from './filter.ts';
-import { describeTables } from './listeners.ts';
 import { persevere } from './persevere.ts';
+import { describeTables, hasSameIds, keepUp } from './tables.ts';
 
 /** Starting a tap takes locks, so it outlasts its last subscriber for a while. */
 const LINGER_MS = 30_000;
@@ -41,6 +42,7 @@ interface Tap {
 export class Subscriptions {
   readonly #taps = new Map<string, Tap>();
   readonly #logged = new Set<string>();
+  #closed = false;
 
   constructor(
     private readonly sessions: Sessions,
@@ -54,6 +56,7 @@ export class Subscriptions {
   }
 
   #subscribe(key: string, filter: Filter, message: string, subscriber: Subscriber): () => void {
+    if (this.#closed) return () => undefined;
     const names = tableNamesOf(filter).toSorted();
     const tapKey = JSON.stringify(names);
     const tap = this.#taps.get(tapKey) ?? this.#open(names);
@@ -93,12 +96,29 @@ export class Subscriptions {
       const tables = (tap.tables = await describeTables(sessions, names));
       for (const { filter } of tap.groups.values()) this.#check(tables, filter);
       const decoder = new ChangeDecoder(sessions, tables);
-      await this.feed.tap(tables, async (raws) => pass(tap, await decoder.decode(raws)), tap.stop.signal);
+      const term = new AbortController();
+      const stopHearing = onAbort(tap.stop.signal, () => term.abort());
+      const upkeep = keepUp(
+        'db.changes',
+        sessions,
+        this.feed,
+        names,
+        term.signal,
+        (current) => hasSameIds(current, tables) || term.abort(),
+      );
+      try {
+        await this.feed.tap(tables, async (raws) => pass(tap, await decoder.decode(raws)), term.signal);
+      } finally {
+        term.abort();
+        stopHearing();
+        await upkeep;
+      }
     });
     return tap;
   }
 
   async close(): Promise<void> {
+    this.#closed = true;
     await Promise.all([...this.#taps.values()].map(({ stop, ended }) => (stop.abort(), ended)));
   }
 }

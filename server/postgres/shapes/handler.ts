@@ -76,6 +76,7 @@ export function shapeHandler<Request extends IncomingMessage>(
       if (!isLive) await shape.following.catchUp!();
       for (;;) {
         if (isInterrupted) return undefined;
+        if (shapes.isClosed) return refusal(503, 'The server is stopping. Try again shortly.');
         if (shape.isBroken)
           return isFirst
             ? refusal(500, "The shape's query failed. The server's log says why.")
@@ -117,7 +118,7 @@ export function shapeHandler<Request extends IncomingMessage>(
       isInterrupted = false;
       const definition = await define(request);
       const reply = definition
-        ? await shapes.use(definition, read)
+        ? await shapes.use(definition, isFirst, read)
         : refusal(403, 'This request may not read the shape.');
       if (reply) return reply;
     }
@@ -136,7 +137,8 @@ export function shapeHandler<Request extends IncomingMessage>(
       'cache-control': 'private, no-store',
       'access-control-expose-headers': EXPOSED,
     };
-    response.writeHead(status, { ...common, ...headers }).end(body);
+    // A framework's time limit may have answered already.
+    if (!response.headersSent) response.writeHead(status, { ...common, ...headers }).end(body);
   }
 
   return Object.assign(handle, {

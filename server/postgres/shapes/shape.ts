@@ -30,7 +30,7 @@ export class Shape extends EventEmitter<{ change: [] }> {
   constructor(
     live: LiveQueries,
     statement: Sql,
-    private readonly table: TableInfo,
+    readonly table: TableInfo,
     private readonly columns: Column[],
   ) {
     super();
@@ -49,6 +49,12 @@ export class Shape extends EventEmitter<{ change: [] }> {
       },
       { needsTxids: true, onChange: (cause) => this.#update(cause) },
     );
+  }
+
+  /** Its clients must start again. */
+  end(): void {
+    this.isBroken = true;
+    this.emit('change');
   }
 
   get isLoaded(): boolean {

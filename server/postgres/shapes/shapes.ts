@@ -1,5 +1,6 @@
+import { jsonEqual } from '../../../src/protocol/json.ts';
 import { Refusal } from '../../core/failure.ts';
-import { checkColumns, checkKey, describeTable } from '../catalog.ts';
+import { checkColumns, checkKey, describeTable, type TableInfo } from '../catalog.ts';
 import type { LiveQueries } from '../live/live-queries.ts';
 import type { Sessions } from '../session.ts';
 import { checkSql, joined, quoteName, raw, sql, type Sql } from '../sql.ts';
@@ -24,6 +25,7 @@ interface Entry {
 
 /** The shapes that clients have asked for lately. Equal definitions share one. */
 export class Shapes {
+  isClosed = false;
   readonly #entries = new Map<string, Entry>();
 
   constructor(
@@ -31,8 +33,12 @@ export class Shapes {
     private readonly live: LiveQueries,
   ) {}
 
+  #describe(name: string): Promise<TableInfo> {
+    return describeTable({ query: (statement) => this.sessions.query(statement) }, name);
+  }
+
   async #open({ table: name, where, columns: wanted }: ShapeDefinition): Promise<Shape> {
-    const table = await describeTable({ query: (statement) => this.sessions.query(statement) }, name);
+    const table = await this.#describe(name);
     checkKey(table);
     checkColumns(table, wanted ?? []);
     const columns = table.columns.filter(
@@ -52,10 +58,18 @@ export class Shapes {
     );
   }
 
-  /** Keeps the shape for as long as `work` runs, and a while after. */
-  async use<T>(definition: ShapeDefinition, work: (shape: Shape) => Promise<T>): Promise<T> {
+  /** Keeps the shape for as long as `work` runs, and a while after. A client that is new gets the table's columns of today. */
+  async use<T>(definition: ShapeDefinition, isNew: boolean, work: (shape: Shape) => Promise<T>): Promise<T> {
     const { table, where, columns } = definition;
     const key = JSON.stringify([table, where === undefined || checkSql(where).text, where?.values, columns]);
+    const known = isNew && this.#entries.get(key);
+    if (known) {
+      const [shape, current] = await Promise.all([known.shape, this.#describe(table)]);
+      if (!jsonEqual(shape.table, current)) {
+        this.#drop(key, known);
+        shape.end();
+      }
+    }
     if (!this.#entries.has(key) && this.#entries.size >= MOST_SHAPES) {
       const unused = [...this.#entries].find(([, { users }]) => !users);
       if (!unused)
@@ -73,5 +87,14 @@ export class Shapes {
       if (!shape || shape.isBroken) this.#drop(key, entry);
       if (!--entry.users) entry.expiry = setTimeout(() => this.#drop(key, entry), IDLE_MS).unref();
     }
+  }
+
+  close(): void {
+    this.isClosed = true;
+    for (const { shape } of this.#entries.values())
+      shape.then(
+        (open) => open.end(),
+        () => undefined,
+      );
   }
 }

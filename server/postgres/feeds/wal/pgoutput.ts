@@ -99,7 +99,7 @@ export class Pgoutput {
       const [, name, dataTypeID] = [this.#int(1), this.#name(), this.#int(4), this.#int(4)];
       return { name, dataTypeID };
     });
-    this.#layouts.set(id, { schema, table, fields });
+    this.#layouts.set(id, { id, schema, table, fields });
   }
 
   /** The bytes are the driver's, and hold something else as soon as this returns. */

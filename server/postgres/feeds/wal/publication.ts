@@ -1,9 +1,8 @@
 import { codeOf, NO_PRIVILEGE } from '../../drivers/driver.ts';
-import { TAKE_INSTALL_LOCK } from '../../schema.ts';
 import type { Session, Sessions } from '../../session.ts';
 import { quoteName, raw, sql, type Sql } from '../../sql.ts';
 import type { Table } from '../feed.ts';
-import { SHORT_LOCK_WAIT } from '../triggers.ts';
+import { installing } from '../triggers.ts';
 
 /** What Postgres answers to an update or delete of a published table that it could not publish. */
 const WOULD_FAIL = ['55000', '42P10'];
@@ -38,19 +37,8 @@ export class Publication {
     this.covers = sql`(${root} in (select relid from pg_get_publication_tables(${name})) and not ${this.#narrows})`;
   }
 
-  #change<T>(work: (session: Session) => Promise<T>): Promise<T> {
-    return this.sessions.use((session) =>
-      session.transaction(async () => {
-        await session.wire.script(
-          `set transaction isolation level read committed; ${TAKE_INSTALL_LOCK}; ${SHORT_LOCK_WAIT}`,
-        );
-        return work(session);
-      }),
-    );
-  }
-
   createOrAdopt(): Promise<void> {
-    return this.#change(async (session) => {
+    return installing(this.sessions, async (session) => {
       const [found] = await session.query<{
         isWhole: boolean | null;
         hasGenerated: boolean;
@@ -90,7 +78,7 @@ export class Publication {
 
   /** With `wholeRows`, the log also holds each row as it was. If the table's writes would then fail, nothing is changed. */
   add(table: Table, wholeRows: boolean): Promise<void> {
-    return this.#change(async (session) => {
+    return installing(this.sessions, async (session) => {
       const member = await this.#describe(session, table);
       if (!member) return;
       const { name, family } = member;
@@ -112,7 +100,20 @@ export class Publication {
           .map((part) => `alter table ${part.name} replica identity full`),
         ...(member.isPublished ? [] : [`alter publication ${this.#quoted} add table only ${name}`]),
       ];
-      if (!statements.length) return;
+      if (!statements.length) {
+        const undo = `alter publication ${this.#quoted} drop table ${name}`;
+        return checkWritable(
+          session,
+          family,
+          (table, why) =>
+            `Updates and deletes on ${table} fail because it is published (${why}). Undo the migration that caused it, or remove its listeners and run: ${undo}`,
+        );
+      }
+      if (wholeRows && family.some(({ isFull }) => isFull) && member.isPublished) {
+        this.sessions.logger.warn(
+          `A new partition of ${name} had no replica identity full, so its old rows were missing until now. Set that when you create one.`,
+        );
+      }
       try {
         await session.wire.script(statements.join('; '));
         // What a transaction that is under way has written already would never be published.
@@ -124,22 +125,30 @@ export class Publication {
           { cause: error },
         );
       }
-      for (const part of family) await checkWritable(session, part.name, wholeRows);
+      await checkWritable(session, family, (table, why) => {
+        const remedy = wholeRows
+          ? "Leave out feed: 'wal'."
+          : `Give it a primary key, or run: alter table ${table} replica identity full`;
+        return `Publishing ${table} would make its updates and deletes fail (${why}). ${remedy}`;
+      });
     });
   }
 }
 
-/** Postgres checks this even for a statement that it only plans. */
-async function checkWritable(session: Session, table: string, wholeRows: boolean): Promise<void> {
-  await session.query(raw(`explain delete from only ${table} where false`)).catch((error: unknown) => {
-    if (!WOULD_FAIL.includes(codeOf(error) ?? '')) throw error;
-    const { message, detail } = error as Error & { detail?: string };
-    const remedy = wholeRows
-      ? "Leave out feed: 'wal'."
-      : `Give it a primary key, or run: alter table ${table} replica identity full`;
-    throw new Error(
-      `Publishing ${table} would make its updates and deletes fail (${detail ?? message}). ${remedy}`,
-      { cause: error },
-    );
-  });
+/** Postgres checks this even for a statement that it only plans. A role that may not delete cannot ask. */
+async function checkWritable(
+  session: Session,
+  family: Member['family'],
+  explain: (table: string, why: string) => string,
+): Promise<void> {
+  for (const { name } of family) {
+    await session
+      .savepoint(() => session.query(raw(`explain delete from only ${name} where false`)))
+      .catch((error: unknown) => {
+        if (codeOf(error) === NO_PRIVILEGE) return;
+        if (!WOULD_FAIL.includes(codeOf(error) ?? '')) throw error;
+        const { message, detail } = error as Error & { detail?: string };
+        throw new Error(explain(name, detail ?? message), { cause: error });
+      });
+  }
 }

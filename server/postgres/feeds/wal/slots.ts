@@ -1,7 +1,7 @@
 import { codeOf, NO_PRIVILEGE } from '../../drivers/driver.ts';
 import type { Sessions } from '../../session.ts';
 import { sql, type Sql } from '../../sql.ts';
-import { pause } from '../../waiting.ts';
+import { onAbort, pause } from '../../waiting.ts';
 
 const [NO_FREE_SLOT, NO_FREE_SENDER, IN_USE, EXISTS, MISSING, UNUSABLE] = [
   '53400',
@@ -11,6 +11,10 @@ const [NO_FREE_SLOT, NO_FREE_SENDER, IN_USE, EXISTS, MISSING, UNUSABLE] = [
   '42704',
   '55000',
 ];
+
+const TIMED_OUT = '57014';
+
+const CREATE_MS = 30_000;
 
 const REMEDIES: Record<string, string> = {
   [NO_FREE_SLOT]:
@@ -58,25 +62,55 @@ export async function checkReplication(sessions: Sessions): Promise<void> {
 }
 
 /** Postgres makes it wait for the transactions that are under way. */
-export async function createSlot(sessions: Sessions, listener: string): Promise<void> {
+async function createSlot(sessions: Sessions, listener: string, signal: AbortSignal): Promise<void> {
+  const wire = await sessions.driver.dedicate!(2 * CREATE_MS);
+  const stopHearing = onAbort(signal, () => wire.release());
+  try {
+    await wire.script(`set statement_timeout = ${CREATE_MS}`);
+    // So that hanging up ends the wait, where the server's system allows that.
+    await wire.script(`set client_connection_check_interval = 200`).catch(() => undefined);
+    const { text, values } = sql`select pg_create_logical_replication_slot(${slotOf(listener)}, 'pgoutput')`;
+    await wire.run(text, values);
+  } catch (error) {
+    if (codeOf(error) === TIMED_OUT)
+      throw new Error(
+        'A long transaction keeps Postgres from making the listener’s slot. Add the listener when it has ended.',
+        { cause: error },
+      );
+    if (codeOf(error) !== EXISTS) throw explainSlotError(error);
+  } finally {
+    stopHearing();
+    wire.release();
+  }
+}
+
+/** Makes a listener's first slot. A second one would hide that changes were lost with the first. */
+export async function keepSlot(
+  sessions: Sessions,
+  listener: string,
+  publication: string,
+  signal: AbortSignal,
+): Promise<void> {
   for (;;) {
-    const [slot] = await sessions.query<{ ready: boolean }>(
-      sql`select confirmed_flush_lsn is not null as ready from pg_replication_slots where slot_name = ${slotOf(listener)}`,
-    );
-    if (slot?.ready) return;
-    // Another server is making it.
-    if (slot) await pause(100);
-    else {
-      await sessions
-        .use(
-          (session) =>
-            session.query(sql`select pg_create_logical_replication_slot(${slotOf(listener)}, 'pgoutput')`),
-          0,
-        )
-        .catch(
-          (error: unknown) => codeOf(error) === EXISTS || Promise.reject(explainSlotError(error) as Error),
-        );
+    const [known] = await sessions.query<{ publication: string | null; isReady: boolean | null }>(sql`
+      select publication, (select confirmed_flush_lsn is not null from pg_replication_slots where slot_name = ${slotOf(listener)}) as "isReady"
+      from live_template.listeners where name = ${listener}`);
+    if (!known) throw new Error(`The listener "${listener}" was removed while it was being added.`);
+    if (known.publication && (known.isReady === null || known.publication !== publication)) {
+      const cause =
+        known.isReady === null
+          ? 'has lost its slot, as after a failover or a restore, and the changes in it'
+          : `has its position in the publication "${known.publication}"`;
+      throw new Error(
+        `The listener "${listener}" ${cause}. To start it anew, call db.removeListener(${JSON.stringify(listener)}) first.`,
+      );
     }
+    if (known.isReady)
+      return void (await sessions.query(
+        sql`update live_template.listeners set publication = ${publication} where name = ${listener}`,
+      ));
+    // Unless another server is making it.
+    await (known.isReady === null ? createSlot(sessions, listener, signal) : pause(100));
   }
 }
 

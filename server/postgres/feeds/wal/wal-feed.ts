@@ -10,7 +10,7 @@ import { onAbort, pause } from '../../waiting.ts';
 import type { ChangeFeed, Signals, Table, Take } from '../feed.ts';
 import { followSlot, Parts } from './follow.ts';
 import { Publication } from './publication.ts';
-import { checkReplication, claimSlot, createSlot } from './slots.ts';
+import { checkReplication, claimSlot, keepSlot } from './slots.ts';
 import { WalStream, type WalSettings } from './stream.ts';
 
 /** A slot cannot be made while an older transaction is open. Live queries are polled until it is. */
@@ -139,7 +139,7 @@ export class WalFeed implements ChangeFeed {
   }
 
   keepPlace(listener: string): Promise<void> {
-    return createSlot(this.sessions, listener);
+    return keepSlot(this.sessions, listener, this.settings.publication, this.#stopping.signal);
   }
 
   async follow(listener: string, _tables: Table[], take: Take, signal: AbortSignal): Promise<void> {
