@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import type { Json, JsonObject } from '../../src/protocol/json.ts';
 import type { AnyChannel, Unchecked } from '../channel.ts';
 import type { Hub } from './hub.ts';
@@ -21,7 +22,7 @@ export interface Layer {
   ask(shared: Kept, state: Kept, locals: Unchecked): void;
   /** Starts following. The result is the same object until it changes, and nothing while it loads. */
   read(): JsonObject | undefined;
-  /** Resolves when `read` shows all that was committed before this call. */
+  /** Resolves when what was last asked for shows all that was committed before this call. */
   catchUp(): Promise<unknown>;
   /** Stops following until the next `read`. */
   pause(): void;
@@ -58,10 +59,13 @@ export interface Clock {
   after(ms: number, task: () => unknown): () => void;
 }
 
+/** A timer must not inherit the async context, such as a transaction, of whatever started it. */
+const NO_CONTEXT = new AsyncResource('live-template timer');
+
 export const systemClock: Clock = {
   now: Date.now,
   after(ms, task) {
-    const timer = setTimeout(task, ms).unref();
+    const timer = setTimeout(() => NO_CONTEXT.runInAsyncScope(task), ms).unref();
     return () => clearTimeout(timer);
   },
 };

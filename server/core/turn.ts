@@ -4,12 +4,14 @@ import { ERROR, PATCH, STATE } from '../../src/protocol/wire.ts';
 import type { Actions, Context, Feed, Unchecked } from '../channel.ts';
 import { reject, withinTime } from './failure.ts';
 import type { Timer } from './inbox.ts';
-import type { Room } from './room.ts';
+import type { Kept, Room } from './room.ts';
 import { LONGEST_TIMER_MS } from './settings.ts';
 import { snapshot, toJson } from './snapshot.ts';
 import type { Visitor } from './visitor.ts';
 
 export type AnyContext = Context<Unchecked, Unchecked, Unchecked>;
+
+type BeforeCounting = (shared: Kept, state: Kept, locals: Unchecked) => unknown;
 
 const isReserved = (name: string): boolean =>
   name === STATE || name === PATCH || name === ERROR || /^(phx_|chan_reply_|lvs_|livestate-)/.test(name);
@@ -40,11 +42,11 @@ export class Turn {
   ) {}
 
   /** `beforeCounting` runs after a handler that succeeded, outside its time limit. */
-  run(handler: (context: AnyContext) => unknown, beforeCounting?: () => unknown): Promise<void> {
+  run(handler: (context: AnyContext) => unknown, beforeCounting?: BeforeCounting): Promise<void> {
     return this.room.around(this, () => this.#run(handler, beforeCounting));
   }
 
-  async #run(handler: (context: AnyContext) => unknown, beforeCounting?: () => unknown): Promise<void> {
+  async #run(handler: (context: AnyContext) => unknown, beforeCounting?: BeforeCounting): Promise<void> {
     const { room, visitor } = this;
     const { limits, parts } = room.hub;
     // Snapshots of snapshots cost nothing, except that they copy Dates, which drafts cannot guard.
@@ -62,12 +64,15 @@ export class Turn {
     }
 
     const next = finish();
-    if (beforeCounting) await beforeCounting();
     const shared = room.keep('shared', next.shared, room.shared);
     if (!room.channel.shared && Object.keys(shared.value).length) {
       throw new TypeError('The handler changed shared, but the channel has none. Add shared: () => ({ … }).');
     }
-    visitor?.update(shared, room.keep('state', next.state!, visitor.state), next.locals!);
+    if (visitor) {
+      const state = room.keep('state', next.state!, visitor.state);
+      if (beforeCounting) await beforeCounting(shared, state, next.locals!);
+      visitor.update(shared, state, next.locals!);
+    }
     room.update(shared);
     for (const effect of this.#effects) effect();
   }

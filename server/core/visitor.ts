@@ -151,7 +151,7 @@ export class Visitor {
     const layer = this.#layer;
     await turn.run(
       (context) => handleEvent(room.channel, name, payload, context),
-      layer && (() => room.showWrites(layer)),
+      layer && ((...result) => (layer.ask(...result), room.showWrites(layer))),
     );
     return turn.reply === undefined ? ACCEPTED : { status: 'ok', response: { reply: turn.reply } };
   }

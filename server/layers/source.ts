@@ -8,6 +8,8 @@ export interface Source<Value = unknown> {
   readonly result?: Value;
   /** @internal `onChange` is never called from inside this call. */
   follow(onChange: () => void): Following;
+  /** @internal Resolves when its reading, if anyone follows it, shows all that was committed before this call. */
+  catchUp(): Promise<void>;
 }
 
 /** What a source holds. Those who follow equal sources share it. */
@@ -20,7 +22,5 @@ export interface Reading {
 
 export interface Following {
   readonly reading: Reading;
-  /** Resolves when the reading shows all that was committed before this call. */
-  catchUp?(): Promise<void>;
   stop(): void;
 }

@@ -116,7 +116,7 @@ export class VisitorLayer implements Layer {
   }
 
   catchUp(): Promise<unknown> {
-    return Promise.all([...this.#followed.values()].flatMap(({ following }) => following.catchUp?.() ?? []));
+    return Promise.all([...(this.#wishes?.sources.values() ?? [])].map((source) => source.catchUp()));
   }
 
   pause(): void {

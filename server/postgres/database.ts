@@ -76,6 +76,7 @@ export class Database implements Transaction, RoomStore {
     const key = JSON.stringify([this.#id, kind, checkSql(statement).text, statement.values]);
     return {
       key,
+      catchUp: () => this.#live.catchUp(key),
       follow: (onChange) =>
         this.#live.follow(
           key,

@@ -12,15 +12,35 @@ export interface Transaction {
   transaction<T>(this: void, work: (transaction: Transaction) => Promise<T> | T): Promise<T>;
 }
 
+const USE_TRANSACTION =
+  'Each query may get another connection, so one cannot leave a transaction open or end it. Use db.transaction(async (tx) => { … }).';
+
 async function runStatement<Row>(session: Session, { text, values }: Sql): Promise<Row[]> {
   const { wire } = session;
   const results = values.length ? [await wire.run(text, values)] : await wire.script(text);
+  const last = results.findLast(({ command }) => /^(BEGIN|START|COMMIT|ROLLBACK)$/.test(command));
+  if (last && /BEGIN|START/.test(last.command)) throw new Error(USE_TRANSACTION);
   return results.length ? session.decode<Row>(results.at(-1)!) : [];
 }
+
+/** A script may have begun a transaction, which the connection's next user must not inherit. */
+async function runAlone<Row>(session: Session, statement: Sql): Promise<Row[]> {
+  try {
+    return await runStatement<Row>(session, statement);
+  } catch (error) {
+    await session.rollBack();
+    doubtOutcome(error);
+  }
+}
+
+/** Checks deferred constraints now, as a commit would, and leaves them deferred. */
+const CHECK_DEFERRED = 'savepoint checking; set constraints all immediate; rollback to checking';
 
 /** A transaction, or a part of one, that statements are joining. */
 export class Scope {
   open = true;
+  /** What it held was undone. */
+  failed = false;
   used = false;
   readonly #queue = new Queue();
 
@@ -28,14 +48,23 @@ export class Scope {
   constructor(
     readonly session: Session,
     readonly isTurn = false,
+    readonly outer?: Scope,
   ) {}
 
-  add<T>(job: () => Promise<T>): Promise<T> {
+  /** With `isPart`, or in a turn, a failure of the job undoes only the job. */
+  add<T>(job: () => Promise<T>, isPart = false): Promise<T> {
+    const { session, isTurn } = this;
     const isFirst = !this.used;
     this.used = true;
     return this.#queue.add(async () => {
-      if (isFirst && this.isTurn) await this.session.wire.script('savepoint turn');
-      return job();
+      if (!isTurn) return isPart ? session.savepoint(job) : job();
+      if (isFirst) await session.wire.script('savepoint turn');
+      // The commit is shared with other visitors' events, and must not be what fails.
+      return session.savepoint(async () => {
+        const result = await job();
+        await session.wire.script(CHECK_DEFERRED);
+        return result;
+      });
     });
   }
 
@@ -65,40 +94,52 @@ export class Transactions {
     return this.#current.getStore() ? this.#current.run(undefined as never, work) : work();
   }
 
+  /** Whether the caller is inside a transaction. */
+  get isInside(): boolean {
+    return !!this.#current.getStore()?.open;
+  }
+
   #scope(own?: Scope): Scope | undefined {
-    const current = this.#current.getStore();
-    if (current?.open && (!own || current.session === own.session)) return current;
+    let current = this.#current.getStore();
+    for (; current && !current.open; current = current.outer) {
+      // On its own, it would commit a part of what was meant as a whole.
+      if (current.failed)
+        throw new Error(
+          'Not run: the transaction or handler that this belongs to has failed, and was rolled back.',
+        );
+    }
+    if (current && (!own || current.session === own.session)) return current;
     if (own && !own.open) throw new Error('This transaction has ended. Await its statements inside it.');
     return own;
   }
 
   async query<Row>(given: Sql, own?: Scope): Promise<Row[]> {
     const statement = checkSql(given);
-    if (/^\s*(begin|start transaction|commit|rollback|end|abort)\b/i.test(statement.text)) {
-      throw new Error('Each query may get another connection. Use db.transaction(async (tx) => { … }).');
-    }
     const scope = this.#scope(own);
-    if (!scope)
-      return this.sessions.use((session) => runStatement<Row>(session, statement).catch(doubtOutcome), 0);
-    const run = (): Promise<Row[]> => runStatement(scope.session, statement);
-    return scope.add(scope.isTurn ? () => scope.session.savepoint(run) : run);
+    if (!scope) return this.sessions.use((session) => runAlone<Row>(session, statement), 0);
+    if (/^\s*(begin|start transaction|commit|rollback|end|abort)\b/i.test(statement.text))
+      throw new Error(USE_TRANSACTION);
+    return scope.add(() => runStatement<Row>(scope.session, statement));
   }
 
   async transaction<T>(work: (transaction: Transaction) => Promise<T> | T, own?: Scope): Promise<T> {
+    const outer = this.#scope(own);
     const run = async (session: Session): Promise<T> => {
-      const scope = new Scope(session);
+      const scope = new Scope(session, false, outer);
       const transaction: Transaction = {
         query: (statement) => this.query(statement, scope),
         transaction: (inner) => this.transaction(inner, scope),
       };
       try {
         return await this.enter(scope, () => work(transaction));
+      } catch (error) {
+        scope.failed = true;
+        throw error;
       } finally {
         await scope.end();
       }
     };
-    const outer = this.#scope(own);
-    if (outer) return outer.add(() => outer.session.savepoint(() => run(outer.session)));
+    if (outer) return outer.add(() => run(outer.session), true);
     return this.sessions.use((session) => session.transaction(() => run(session)), 0);
   }
 }

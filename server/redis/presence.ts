@@ -56,6 +56,11 @@ export class RedisPresence implements PresenceExchange {
   async #read(topic: string): Promise<void> {
     const before = new Map(this.#watches.get(topic)!.byServer);
     const stored = await this.link.run((client) => client.hGetAll(this.#key('topic', topic)));
+    // A killed server's field stays until someone who watches the topic finds that out.
+    for (const server of await this.#lapsedAmong(Object.keys(stored ?? {}))) {
+      delete stored![server];
+      void this.link.run((client) => client.hDel(this.#key('topic', topic), server));
+    }
     const known = this.#watches.get(topic)?.byServer;
     if (!stored || !known) return;
     const servers = [...new Set([...before.keys(), ...Object.keys(stored)])];
@@ -103,15 +108,20 @@ export class RedisPresence implements PresenceExchange {
     this.write();
   }
 
+  async #lapsedAmong(servers: string[]): Promise<string[]> {
+    if (!servers.length) return [];
+    const leases = await this.link.run((client) =>
+      client.mGet(servers.map((server) => this.#key('server', server))),
+    );
+    return servers.filter((server, index) => leases?.[index] === null && server !== this.link.id);
+  }
+
   async #dropLapsed(): Promise<void> {
     const { link } = this;
     const servers = [...new Set([...this.#watches.values()].flatMap(({ byServer }) => [...byServer.keys()]))];
     // After Redis has restarted, the others need a moment to renew theirs.
-    if (!servers.length || Date.now() < this.#upSince + link.settings.leaseMs / 2) return;
-    const leases = await link.run((client) =>
-      client.mGet(servers.map((server) => this.#key('server', server))),
-    );
-    for (const server of servers.filter((_, index) => leases?.[index] === null)) {
+    if (Date.now() < this.#upSince + link.settings.leaseMs / 2) return;
+    for (const server of await this.#lapsedAmong(servers)) {
       for (const [topic, { byServer }] of this.#watches) {
         if (!byServer.has(server)) continue;
         this.#take(topic, [[server, []]]);

@@ -10,7 +10,7 @@ import { open, usePostgres } from '../support/database.js';
 import { freePort, NOBODY, printed, psql } from '../support/postgres-server.js';
 import { cli, folderWith } from '../support/process.js';
 import { startProxy } from '../support/proxy.js';
-import { join, start, when } from '../support/wire.js';
+import { deferred, join, start, when } from '../support/wire.js';
 
 const postgres = usePostgres();
 const TRIGGERS = `select count(*)::int from pg_trigger where tgname like 'live_template%'`;
@@ -105,6 +105,10 @@ describe('triggers', () => {
     await shown().toEqual([1, 2]);
     await write('drop trigger live_template_signal on t; insert into t values (3)');
     await shown().toEqual([1, 2, 3]);
+    await write(
+      'alter table t disable trigger all; insert into t values (4); alter table t enable trigger all',
+    );
+    await shown().toEqual([1, 2, 3, 4]);
     expect(await write(TRIGGERS)).toEqual([{ count: 1 }]);
     await server.close();
     await db.removeTriggers();
@@ -148,6 +152,17 @@ describe('connect', () => {
       /does not exist.*Check the URL/,
     );
     await expect(connect(folderWith({ 'notes.txt': 'mine' }))).rejects.toThrow('holds other files');
+  });
+
+  it('says so when its pool is too small', async () => {
+    const { db, log } = await open(postgres.url(), { poolSize: 1 });
+    const refused = deferred();
+    const holding = db.transaction(() => refused.promise);
+    await db.query(sql`select 1`).catch(refused.resolve);
+    expect([(await holding).message, log]).toEqual([
+      expect.stringContaining('is busy'),
+      [expect.stringContaining('Raise poolSize')],
+    ]);
   });
 
   it('refuses a schema that is newer than it knows', async () => {

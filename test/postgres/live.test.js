@@ -219,6 +219,25 @@ describe.each(KINDS)('live queries on %s', (kind) => {
     expect(states).toEqual([]);
   });
 
+  it('show a handler’s write in a query that it turns to, which another visitor was following', async () => {
+    const { db } = await database(BLOG);
+    const { live, another } = await serve({
+      state: ({ params }) => ({ listing: !!params.listing }),
+      queries: ({ state }) => ({
+        rows: state.listing && db.live(sql`select count(*), pg_sleep(0.02) is null from posts`),
+      }),
+      events: {
+        save: async (_, { state }) => (
+          await db.query(sql`insert into posts values (3)`),
+          (state.listing = true)
+        ),
+      },
+    });
+    await another({ listing: true });
+    await live.pushEvent('save');
+    expect(live.state.rows).toMatchObject([{ count: 3 }]);
+  });
+
   it('keep values as parameters, and sort only by an allowed column', async () => {
     const { db } = await database(BLOG);
     const { live } = await serve({

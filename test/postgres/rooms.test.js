@@ -95,12 +95,14 @@ describe.each(DRIVERS)('a persisted room on %s', (kind) => {
   });
 
   it('shows, emits and answers nothing of a commit that fails', async () => {
-    const { db } = await database('create table t (n int unique deferrable initially deferred)');
+    const { db } =
+      await database(`create function refuse() returns trigger language plpgsql as 'begin raise ''Full''; end';
+      create constraint trigger refuse after insert on live_template.room_patches initially deferred
+        for each row when (new.patch ~ '"value":99') execute function refuse()`);
     const { live, server } = await visit(db, {
       state: () => ({ mine: 0 }),
       events: {
-        async doomed(_, { shared, state, emit, room }) {
-          await db.query(sql`insert into t values (1), (1)`);
+        doomed(_, { shared, state, emit, room }) {
           shared.count = state.mine = 99;
           emit('said');
           room.emit('said');
@@ -109,10 +111,48 @@ describe.each(DRIVERS)('a persisted room on %s', (kind) => {
     });
     const [states, said] = [heard(live, 'livestate-change'), heard(live, 'said')];
     await expect(live.pushEvent('doomed')).rejects.toMatchObject({ code: 'failed' });
-    const doomed = async ({ shared }) => (shared.count++, db.query(sql`insert into t values (1), (1)`));
-    await expect(server.update('room:a', doomed)).rejects.toMatchObject({ code: '23505' });
+    await expect(server.update('room:a', ({ shared }) => (shared.count = 99))).rejects.toThrow('Full');
     await live.pushEvent('add');
     expect([states.map(({ state }) => state), said]).toEqual([[{ count: 1, mine: 0 }], []]);
+  });
+
+  it('fails only the event that breaks a deferred constraint, and keeps nothing of one that ran too long', async () => {
+    const { db } = await database('create table t (n int unique deferrable initially deferred)');
+    const [givenUp, late] = [deferred(), deferred()];
+    const events = {
+      twice: () => db.query(sql`insert into t values (1), (1)`),
+      slow: () => givenUp.promise.then(() => db.query(sql`insert into t values (2)`)).catch(late.resolve),
+    };
+    const live = await join(
+      (await start(counter(db, { events }), { limits: { handlerMs: 1000 } })).url,
+      'room:a',
+    );
+    const answers = await Promise.allSettled(
+      ['add', 'twice', 'add', 'slow'].map((name) => live.pushEvent(name)),
+    );
+    expect(answers.map(({ value, reason }) => value ?? reason.code)).toEqual([1, 'failed', 2, 'timeout']);
+    givenUp.resolve();
+    expect([(await late.promise).message, await db.query(sql`table t`)]).toEqual([
+      expect.stringContaining('rolled back'),
+      [],
+    ]);
+  });
+
+  it('starts anew when its row is deleted', async () => {
+    const { db, write } = await database();
+    const { live } = await visit(db);
+    await live.pushEvent('add');
+    await write('delete from live_template.rooms');
+    await expect.poll(() => live.state).toEqual({ count: 0 });
+  });
+
+  it('can be updated from inside a transaction, except on PGlite, which says so', async () => {
+    const { db } = await database();
+    const { server } = await visit(db);
+    const outcome = await db
+      .transaction(() => server.update('room:a', ({ shared }) => shared.count++))
+      .then(() => 'done', String);
+    expect(outcome).toContain(kind === 'pg' ? 'done' : 'one connection');
   });
 
   it('gives a stock client a patch for each event', async () => {

@@ -4,7 +4,7 @@ import { channel } from 'live-template-kit/server';
 import { describe, expect, it } from 'vitest';
 import { DRIVERS, text, useDatabase, usePostgres } from '../support/database.js';
 import { SAMPLE_TYPES, SAMPLES } from '../support/samples.js';
-import { join, start } from '../support/wire.js';
+import { deferred, join, start } from '../support/wire.js';
 
 // The server's own zone is Asia/Kathmandu.
 process.env.TZ = 'America/St_Johns';
@@ -51,6 +51,27 @@ describe.each(DRIVERS)('on %s', (kind) => {
     await expect(db.query('select 1')).rejects.toThrow('sql`');
     await expect(db.query(sql`begin`)).rejects.toThrow('db.transaction');
     expect(() => sql('select 1')).toThrow('template tag');
+  });
+
+  it('lets nothing of a failed transaction or script reach the next statement', async () => {
+    const { db } = await database('create table t (n int primary key)');
+    const failed = deferred();
+    let straggler;
+    await db
+      .transaction(
+        () => (
+          (straggler = failed.promise.then(() => db.query(sql`insert into t values (1)`))),
+          db.query(sql`select 1/0`)
+        ),
+      )
+      .catch(failed.resolve);
+    await expect(straggler).rejects.toThrow('rolled back');
+    await expect(db.query(sql`/* */ begin; insert into t values (2); select 1/0; commit`)).rejects.toThrow(
+      'division',
+    );
+    await expect(db.query(sql`select 1; begin; insert into t values (3)`)).rejects.toThrow('db.transaction');
+    await db.query(sql`begin; insert into t values (4); commit`);
+    expect(await db.query(sql`table t`)).toEqual([{ n: 4 }]);
   });
 
   it('a transaction is all or nothing, also for db.query inside it and for one inside another', async () => {

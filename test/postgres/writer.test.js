@@ -118,6 +118,17 @@ describe.each(DRIVERS)('the writer on %s', (kind) => {
     expect(await titles(db)).toEqual(['mine', 'theirs']);
   });
 
+  it('names the field of a deferred constraint', async () => {
+    const { db } = await database(
+      'create table todos (id int primary key, title text unique deferrable initially deferred)',
+    );
+    const { errors } = await db
+      .writer()
+      .allow('todos', { columns: ['id', 'title'] })
+      .apply([1, 2].map((id) => insert({ id, title: 'same' })));
+    expect(errors).toMatchObject([{ fields: { title: 'is taken' } }]);
+  });
+
   it('refuses malformed batches without throwing', async () => {
     const { db } = await database(TABLES);
     const writer = db.writer().allow('todos', { columns });

@@ -106,6 +106,7 @@ export class ServerDriver implements Driver {
   readonly #madeAt = new WeakMap<PoolClient, number>();
   readonly #held = new Set<ServerWire>();
   #losses = 0;
+  #warnedAt = 0;
 
   static async open(url: string, settings: ServerSettings): Promise<ServerDriver> {
     const { default: pg } = await importPeer('pg', 'Connecting to a Postgres server', () => import('pg'));
@@ -122,7 +123,7 @@ export class ServerDriver implements Driver {
   private constructor(
     pg: { Client: typeof Client; Pool: typeof Pool },
     url: string,
-    settings: ServerSettings,
+    private readonly settings: ServerSettings,
   ) {
     // A connection that breaks while idle is dropped by the pool, and the line reports outages.
     this.#pool = new pg.Pool({ ...clientConfig(url), max: settings.poolSize, idleTimeoutMillis: 60_000 })
@@ -136,10 +137,21 @@ export class ServerDriver implements Driver {
     });
   }
 
+  #explain(cause: unknown): Unreachable {
+    const error = new Unreachable(cause);
+    const { poolSize, logger } = this.settings;
+    if (!this.line.reachable || this.#held.size < poolSize) return error;
+    if (Date.now() > this.#warnedAt + 60_000) {
+      this.#warnedAt = Date.now();
+      logger.warn(
+        `All ${poolSize} connections to Postgres were in use for ${CONNECT_MS} ms. Raise poolSize, or shorten slow queries, transactions and persisted rooms' handlers.`,
+      );
+    }
+    return Object.assign(error, { message: "The server's database is busy. Try again shortly." });
+  }
+
   async acquire(patienceMs?: number): Promise<Wire> {
-    const client = await this.#pool
-      .connect()
-      .catch((error: unknown) => Promise.reject(new Unreachable(error)));
+    const client = await this.#pool.connect().catch((error: unknown) => Promise.reject(this.#explain(error)));
     const madeAt = this.#madeAt.get(client);
     if (madeAt !== undefined && madeAt !== this.#losses) {
       client.release(true);

@@ -44,7 +44,8 @@ export const SIGNAL_TRIGGER: Trigger = {
 };
 
 export const hasTrigger = ({ name }: Pick<Trigger, 'name'>): string =>
-  `exists (select from pg_trigger where tgrelid = c.oid and tgname = '${name}' and tgenabled <> 'D')`;
+  `exists (select from pg_trigger where tgrelid = c.oid and tgname = '${name}' 
+    and (tgenabled = 'A' or tgenabled = 'O' and not pg_has_role(c.relowner, 'usage')))`;
 
 /** Call it inside `installing`. */
 export async function installTrigger(session: Session, trigger: Trigger, table: Table): Promise<void> {

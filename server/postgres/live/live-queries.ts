@@ -60,7 +60,6 @@ export class LiveQueries implements Signals {
     query.followers.add(follower);
     return {
       reading: query,
-      catchUp: () => this.#catchUp(query),
       stop: () => {
         if (query.followers.delete(follower) && !query.followers.size) this.#queries.delete(key);
       },
@@ -80,7 +79,10 @@ export class LiveQueries implements Signals {
     this.#refresh(this.#queries.values());
   }
 
-  async #catchUp(query: LiveQuery): Promise<void> {
+  /** Resolves when the query shows all that was committed before this call. One that nobody follows will run anew. */
+  async catchUp(key: string): Promise<void> {
+    const query = this.#queries.get(key);
+    if (!query) return;
     const caughtUp = async (): Promise<void> => {
       await this.feed.flush();
       const isBlind = query.polled || query.learning || query.loading || !this.feed.reachable;
@@ -150,7 +152,7 @@ export class LiveQueries implements Signals {
         const askDue = async (): Promise<void> => {
           this.#takeSignals(due, (txid) => visibility.sees(txid));
           for (const query of due.keys()) {
-            if (query.followers.size && !outcomes.has(query))
+            if (query.followers.size && !outcomes.has(query) && Date.now() >= query.restsUntil)
               outcomes.set(query, await pass.ask(query.question));
           }
         };
@@ -178,6 +180,8 @@ export class LiveQueries implements Signals {
   /** Returns whether the query has a new result. */
   #accept(query: LiveQuery, outcome: Outcome, visibility: Visibility): boolean {
     if ('error' in outcome) {
+      // All the other queries wait while it runs, so one that fails slowly gets a tenth of the time at most.
+      if (codeOf(outcome.error) !== LOCK_TIMEOUT) query.restsUntil = Date.now() + 9 * outcome.ms;
       this.#fail(query, outcome.error);
       return false;
     }

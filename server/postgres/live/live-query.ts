@@ -17,6 +17,8 @@ export class LiveQuery implements Reading {
   tables = new Set<number>();
   /** It is run at every poll, because it failed or because not all its changes are signalled. */
   polled = false;
+  /** After a failure, it is not run before this time. */
+  restsUntil = 0;
   /** Its tables are being learned, after which it runs again. */
   learning = false;
   /** So that an error that repeats is logged once. */

@@ -1,5 +1,5 @@
 import type { Json } from '../../../src/protocol/json.ts';
-import { Unreachable, type Result } from '../drivers/driver.ts';
+import { codeOf, LOCK_TIMEOUT, Unreachable, type Result } from '../drivers/driver.ts';
 import type { Session } from '../session.ts';
 import type { Sql } from '../sql.ts';
 
@@ -25,7 +25,7 @@ export interface Question {
   toValue(result: Result, session: Session): Promise<Json> | Json;
 }
 
-export type Outcome = { value: Json; relations: number[] } | { error: unknown };
+export type Outcome = { value: Json; relations: number[] } | { error: unknown; ms: number };
 
 /**
  * Postgres locks all that a statement reads, also through views, functions and policies, so its locks say
@@ -51,6 +51,7 @@ export class ReadPass {
 
   async ask(question: Question): Promise<Outcome> {
     const { session } = this;
+    const start = Date.now();
     try {
       const { text, values } = question.statement;
       const result = await session.wire.run(text, values);
@@ -61,8 +62,10 @@ export class ReadPass {
       };
     } catch (error) {
       if (error instanceof Unreachable) throw error;
-      await session.wire.script('rollback to clean');
-      return { error };
+      // Other queries may read that table too, and one wait is enough.
+      const hurry = codeOf(error) === LOCK_TIMEOUT ? `; set local lock_timeout = '1ms'; savepoint clean` : '';
+      await session.wire.script(`rollback to clean${hurry}`);
+      return { error, ms: Date.now() - start };
     }
   }
 }

@@ -45,6 +45,7 @@ export class WatchedTables {
         ) as family,
         md5(row(c.relname, c.relnamespace, c.relacl, c.relrowsecurity, case when c.relispartition then c.relfilenode end,
           array(select xmin from pg_attribute where attrelid = c.oid order by attnum),
+          array(select xmin from pg_trigger where tgrelid = c.oid and tgname = 'live_template_signal'),
           array(select xmin from pg_rewrite where ev_class = c.oid order by oid),
           array(select xmin from pg_policy where polrelid = c.oid order by oid))::text) as print
       from pg_class c where c.oid = any (${ids})`);

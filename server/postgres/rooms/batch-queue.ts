@@ -6,7 +6,9 @@ export class BatchQueue {
   readonly #jobs: (() => Promise<() => void>)[] = [];
   busy = false;
 
-  constructor(private readonly hooks: { before(): void; finish(): Promise<void> }) {}
+  constructor(
+    private readonly hooks: { before(): void; finish(): Promise<void>; apart(work: () => void): void },
+  ) {}
 
   add<T>(job: () => T | Promise<T>): Promise<T> {
     return new Promise((resolve) => {
@@ -15,7 +17,8 @@ export class BatchQueue {
         await result.catch(() => undefined);
         return () => resolve(result);
       });
-      if (!this.busy) void this.#drain();
+      // The loop runs everyone's jobs, so it must not inherit the first caller's transaction.
+      if (!this.busy) this.hooks.apart(() => void this.#drain());
     });
   }
 

@@ -8,7 +8,7 @@ import type { Layer } from '../../core/parts.ts';
 import { Room, type Kept } from '../../core/room.ts';
 import { toJsonObject } from '../../core/snapshot.ts';
 import type { Route } from '../../core/topics.ts';
-import type { Turn } from '../../core/turn.ts';
+import type { AnyContext, Turn } from '../../core/turn.ts';
 import type { Visitor } from '../../core/visitor.ts';
 import { unknownOutcome, Unreachable } from '../drivers/driver.ts';
 import { PATIENCE_MS, type Session, type Sessions } from '../session.ts';
@@ -31,7 +31,11 @@ export class PersistedRoom extends Room {
   override inbox: StoredTimers = new StoredTimers(this.hub, this, () =>
     this.queue.add(() => this.#fireTimers()),
   );
-  override queue = new BatchQueue({ before: () => this.hub.publisher.flush(), finish: () => this.#finish() });
+  override queue = new BatchQueue({
+    before: () => this.hub.publisher.flush(),
+    finish: () => this.#finish(),
+    apart: (work) => this.database.transactions.outside(work),
+  });
   /** Of `#committed`. */
   version = 0;
   #committed: RoomDocument | undefined;
@@ -152,6 +156,11 @@ export class PersistedRoom extends Room {
     });
   }
 
+  /** Its row has been deleted. Taking the lock makes a new one. */
+  startAnew(): void {
+    if (this.opened) void this.queue.add(() => this.#begin()).catch(() => undefined);
+  }
+
   override async around<T>(turn: Turn | undefined, run: () => Promise<T>): Promise<T> {
     if (!turn && !this.#batch?.head) return run();
     const batch = await this.#begin();
@@ -162,20 +171,28 @@ export class PersistedRoom extends Room {
       batch.undo.push(() => Object.assign(visitor, { state, locals }));
     }
     const scope = new Scope(session, true);
-    let ending = 'rollback to turn; release turn';
     try {
-      const result = await this.database.transactions.enter(scope, run);
-      ending = 'release turn';
-      return result;
+      return await this.database.transactions.enter(scope, run);
+    } catch (error) {
+      scope.failed = true;
+      throw error;
     } finally {
       const ended = scope.end();
       if (scope.used) {
         await batch.guard(async () => {
           await withinTime(this.hub.limits.handlerMs, ended);
-          await session.wire.script(ending);
+          await session.wire.script(scope.failed ? 'rollback to turn; release turn' : 'release turn');
         });
       }
     }
+  }
+
+  override run(handler: (context: AnyContext) => unknown): Promise<void> {
+    const { sessions, transactions } = this.database;
+    if (sessions.driver.dedicate || !transactions.isInside) return super.run(handler);
+    throw new Error(
+      'PGlite has one connection, which this transaction or handler holds. Update the persisted room after it, or broadcast to it.',
+    );
   }
 
   override async runOnce(

@@ -40,11 +40,15 @@ export class Rooms {
   }
 
   async #compare(): Promise<void> {
+    const unseen = new Set(this.#open.keys());
     const heads = await this.sessions.query<{ topic: string; version: number }>(
-      sql`select topic, version from live_template.rooms where topic = any (${[...this.#open.keys()]})`,
+      sql`select topic, version from live_template.rooms where topic = any (${[...unseen]})`,
     );
-    for (const { topic, version } of heads)
+    for (const { topic, version } of heads) {
+      unseen.delete(topic);
       for (const room of this.#open.get(topic) ?? []) room.hear(version);
+    }
+    for (const topic of unseen) for (const room of this.#open.get(topic) ?? []) room.startAnew();
     if (Date.now() < this.#sweptAt + SWEEP_MS) return;
     this.#sweptAt = Date.now();
     await this.sessions.query(sql`

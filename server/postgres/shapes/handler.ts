@@ -73,7 +73,7 @@ export function shapeHandler<Request extends IncomingMessage>(
     /** Nothing, if the shape must be worked out again. */
     async function read(shape: Shape): Promise<Reply | undefined> {
       // So that a client finds its own write in the first thing that it reads.
-      if (!isLive) await shape.following.catchUp!();
+      if (!isLive) await shape.catchUp();
       for (;;) {
         if (isInterrupted) return undefined;
         if (shapes.isClosed) return refusal(503, 'The server is stopping. Try again shortly.');

@@ -28,7 +28,7 @@ export class Shape extends EventEmitter<{ change: [] }> {
   #logged = 0;
 
   constructor(
-    live: LiveQueries,
+    private readonly live: LiveQueries,
     statement: Sql,
     readonly table: TableInfo,
     private readonly columns: Column[],
@@ -49,6 +49,10 @@ export class Shape extends EventEmitter<{ change: [] }> {
       },
       { needsTxids: true, onChange: (cause) => this.#update(cause) },
     );
+  }
+
+  catchUp(): Promise<void> {
+    return this.live.catchUp(this.id);
   }
 
   /** Its clients must start again. */

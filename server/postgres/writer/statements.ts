@@ -59,6 +59,8 @@ interface PostgresError {
   code?: string;
   column?: string;
   constraint?: string;
+  schema?: string;
+  table?: string;
   where?: string;
 }
 
@@ -66,16 +68,15 @@ interface PostgresError {
 export async function explain(
   { query }: Pick<Transaction, 'query'>,
   error: unknown,
-  table: TableInfo | undefined,
   parameters: string[],
 ): Promise<{ message: string; fields: FieldErrors } | undefined> {
-  const { code = '', column, constraint, where = '' } = error as PostgresError;
+  const { code = '', column, constraint, schema, table, where = '' } = error as PostgresError;
   const [, message] = MESSAGES.find(([pattern]) => pattern.test(code)) ?? [];
   if (!message) return undefined;
   let columns = [column ?? parameters[Number(/\$(\d+)/.exec(where)?.[1]) - 1] ?? []].flat();
   if (constraint && table) {
     const rows = await query<{ attname: string }>(sql`
-      select attname from pg_attribute where attrelid = ${table.id} and attnum in (
+      select attname from pg_attribute where attrelid = to_regclass(format('%I.%I', ${schema}::text, ${table}::text)) and attnum in (
         select unnest(conkey) from pg_constraint where conrelid = attrelid and conname = ${constraint}
         union select unnest(indkey) from pg_index join pg_class i on i.oid = indexrelid where indrelid = attrelid and i.relname = ${constraint}
       )`);

@@ -145,8 +145,7 @@ export class Writer<Context = undefined> {
       });
     } catch (error) {
       if (isRejection(error)) return { ok: false, errors: [toWriteError(error, index)] };
-      const table = index === undefined ? undefined : tables.get(operations[index]!.table);
-      const explained = await explain(this.db, error, table, progress.parameters);
+      const explained = await explain(this.db, error, progress.parameters);
       if (!explained) throw error;
       return { ok: false, errors: [{ operation: index, ...explained }] };
     }
