@@ -95,8 +95,8 @@ describe.each(DRIVERS)('a persisted room on %s', (kind) => {
   });
 
   it('shows, emits and answers nothing of a commit that fails', async () => {
-    const { db } =
-      await database(`create function refuse() returns trigger language plpgsql as 'begin raise ''Full''; end';
+    const { db, write } = await database();
+    await write(`create function refuse() returns trigger language plpgsql as 'begin raise ''Full''; end';
       create constraint trigger refuse after insert on live_template.room_patches initially deferred
         for each row when (new.patch ~ '"value":99') execute function refuse()`);
     const { live, server } = await visit(db, {

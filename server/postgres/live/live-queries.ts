@@ -188,7 +188,8 @@ export class LiveQueries implements Signals {
     const reach = this.#tables.reachOf(outcome.relations);
     if (!reach) {
       void this.#learn(query, outcome.relations);
-      return false;
+      // One that is on screen must keep step with the others meanwhile.
+      return !query.loading && !query.trouble && query.set(outcome.value);
     }
     const added = [...reach.tables].filter((table) => !query.tables.has(table));
     if (added.length)
