@@ -25,6 +25,8 @@ export const EXTRAS = '$live';
 
 export interface JoinExtras {
   resume?: string;
+  /** The `identity` of the agreement that is being resumed. */
+  identity?: string;
 }
 
 /** The join reply of a server that takes up the offer. */
@@ -34,11 +36,15 @@ export interface Agreement {
   /** The server knows which of the client's events it has run, so unanswered ones may be sent again. */
   resumed: boolean;
   frameBytes: number;
+  /** A hash of the visitor's identity, the same on every server. Absent if the channel names none. */
+  identity?: string;
 }
 
 /** The payload of `REJOIN`: events after this id were not run. */
 export interface Farewell {
   received?: number;
+  /** `disconnect` has ended the visitor. The page drops all that was theirs, and the socket closes next. */
+  disconnected?: boolean;
 }
 
 /** An event's `ref` holds its id, and the oldest id whose answer the client still waits for. */
