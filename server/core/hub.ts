@@ -10,7 +10,7 @@ import { Publisher } from './publisher.ts';
 import { Room } from './room.ts';
 import { newToken, Sessions } from './sessions.ts';
 import { resolveLimits, type Limits, type Logger } from './settings.ts';
-import { toJson } from './snapshot.ts';
+import { toJson } from '../state/snapshot.ts';
 import { Topics, type Route } from './topics.ts';
 import { Visitor } from './visitor.ts';
 

@@ -2,7 +2,7 @@
 import { setImmediate } from 'node:timers';
 import { escapeKey } from '../../src/protocol/json-patch.ts';
 import { isObject, type Json, type JsonObject } from '../../src/protocol/json.ts';
-import { diff, forEachChange } from './diff.ts';
+import { diff, forEachChange } from '../state/diff.ts';
 
 export interface Stale {
   sync(): void;

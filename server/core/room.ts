@@ -6,7 +6,7 @@ import type { Hub } from './hub.ts';
 import { Inbox } from './inbox.ts';
 import type { Layer } from './parts.ts';
 import { Queue } from './queue.ts';
-import { snapshot, toJsonObject } from './snapshot.ts';
+import { snapshot, toJsonObject } from '../state/snapshot.ts';
 import type { Route } from './topics.ts';
 import { NoVisitor, Turn, type AnyContext } from './turn.ts';
 import type { Visitor } from './visitor.ts';

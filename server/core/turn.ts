@@ -1,4 +1,3 @@
-import { create } from 'mutative';
 import { getOwn, type Json } from '../../src/protocol/json.ts';
 import { ERROR, PATCH, STATE } from '../../src/protocol/wire.ts';
 import type { Actions, Context, Feed, Unchecked } from '../channel.ts';
@@ -6,7 +5,8 @@ import { reject, withinTime } from './failure.ts';
 import type { Timer } from './inbox.ts';
 import type { Kept, Room } from './room.ts';
 import { LONGEST_TIMER_MS } from './settings.ts';
-import { snapshot, toJson } from './snapshot.ts';
+import { draftOf } from '../state/draft.ts';
+import { snapshot, toJson } from '../state/snapshot.ts';
 import type { Visitor } from './visitor.ts';
 
 export type AnyContext = Context<Unchecked, Unchecked, Unchecked>;
@@ -50,20 +50,20 @@ export class Turn {
     const { room, visitor } = this;
     const { limits, parts } = room.hub;
     // Snapshots of snapshots cost nothing, except that they copy Dates, which drafts cannot guard.
-    const [draft, finish] = create({
+    const draft = draftOf({
       shared: snapshot(room.shared.value, 'shared'),
       state: snapshot(visitor?.state.value, 'state'),
       locals: visitor?.locals,
     });
     const start = performance.now();
     try {
-      const result = withinTime(limits.handlerMs, handler(this.#context(draft)));
+      const result = withinTime(limits.handlerMs, handler(this.#context(draft.value)));
       if (result instanceof Promise) await result;
     } finally {
       parts.meter?.handled(performance.now() - start);
     }
 
-    const next = finish();
+    const next = draft.finish();
     const shared = room.keep('shared', next.shared, room.shared);
     if (!room.channel.shared && Object.keys(shared.value).length) {
       throw new TypeError('The handler changed shared, but the channel has none. Add shared: () => ({ … }).');

@@ -19,7 +19,7 @@ import type { Link } from './link.ts';
 import type { Layer } from './parts.ts';
 import { Queue } from './queue.ts';
 import { NOTHING, type Kept, type Room } from './room.ts';
-import { toJsonObject } from './snapshot.ts';
+import { toJsonObject } from '../state/snapshot.ts';
 import { Turn } from './turn.ts';
 
 /** One join of one topic. It outlives its link for a while if it has a `token` to resume with. */

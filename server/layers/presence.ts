@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { idOf, jsonEqual, type JsonObject } from '../../src/protocol/json.ts';
-import { snapshot } from '../core/snapshot.ts';
+import { snapshot } from '../state/snapshot.ts';
 
 /** When a visitor came, and what the others see of them. */
 export type Entry = [since: number, fields: JsonObject];

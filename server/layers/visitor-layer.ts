@@ -3,7 +3,7 @@ import type { ReadContext, Unchecked } from '../channel.ts';
 import { reject } from '../core/failure.ts';
 import type { Layer } from '../core/parts.ts';
 import type { Kept } from '../core/room.ts';
-import { toJsonObject } from '../core/snapshot.ts';
+import { toJsonObject } from '../state/snapshot.ts';
 import type { Visitor } from '../core/visitor.ts';
 import type { Presence, Seat } from './presence.ts';
 import type { Following, Reading, Source } from './source.ts';

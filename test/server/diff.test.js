@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { diff } from '../../server/core/diff.ts';
+import { diff } from '../../server/state/diff.ts';
 import { applyPatch } from '../../src/protocol/json-patch.ts';
 
 const small = fc.integer({ min: 0, max: 5 });

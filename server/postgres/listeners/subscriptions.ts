@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Json } from '../../../src/protocol/json.ts';
 import type { Feed } from '../../channel.ts';
 import type { Subscriber } from '../../core/bus.ts';
-import { snapshot } from '../../core/snapshot.ts';
+import { snapshot } from '../../state/snapshot.ts';
 import type { TableInfo } from '../catalog.ts';
 import type { ChangeFeed } from '../feeds/feed.ts';
 import type { Sessions } from '../session.ts';

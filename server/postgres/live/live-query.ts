@@ -1,5 +1,5 @@
 import { jsonEqual, type Json } from '../../../src/protocol/json.ts';
-import { snapshot } from '../../core/snapshot.ts';
+import { snapshot } from '../../state/snapshot.ts';
 import type { Reading } from '../../layers/source.ts';
 import type { Question, Visibility } from './read-pass.ts';
 

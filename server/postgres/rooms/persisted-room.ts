@@ -1,12 +1,12 @@
 import { applyPatch } from '../../../src/protocol/json-patch.ts';
 import type { Json, JsonObject } from '../../../src/protocol/json.ts';
 import type { Answer } from '../../../src/protocol/wire.ts';
-import { diff } from '../../core/diff.ts';
+import { diff } from '../../state/diff.ts';
 import { reject, withinTime } from '../../core/failure.ts';
 import type { Hub } from '../../core/hub.ts';
 import type { Layer } from '../../core/parts.ts';
 import { Room, type Kept } from '../../core/room.ts';
-import { toJsonObject } from '../../core/snapshot.ts';
+import { toJsonObject } from '../../state/snapshot.ts';
 import type { Route } from '../../core/topics.ts';
 import type { AnyContext, Turn } from '../../core/turn.ts';
 import type { Visitor } from '../../core/visitor.ts';
