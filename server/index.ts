@@ -8,3 +8,4 @@ export {
 } from './channel.ts';
 export type { Limits, Logger } from './core/settings.ts';
 export { createServer, type LiveServer, type ServerOptions } from './http/create-server.ts';
+export { plain } from './state/plain.ts';

@@ -23,7 +23,7 @@ export const thawed = <T>(list: T[]): T[] => (Object.isFrozen(list) ? [...list] 
 const isJsonLeaf = (value: unknown): boolean =>
   value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value);
 
-class NotJson extends TypeError {
+export class NotJson extends TypeError {
   constructor(path: (string | number)[], what: string) {
     const shown = path.slice(0, 12).join('.') + (path.length > 12 ? '…' : '');
     super(`${shown} is ${what}, which JSON cannot carry. Convert it, or keep it in locals.`);
