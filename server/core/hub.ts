@@ -1,9 +1,10 @@
 import { isRecord } from '../../src/protocol/json.ts';
-import { EXTRAS, UNAUTHORIZED, type Agreement, type Failure } from '../../src/protocol/wire.ts';
+import { EXTRAS, type Agreement, type Failure } from '../../src/protocol/wire.ts';
 import type { Channels, RoomContext, Unchecked } from '../channel.ts';
 import { Bus } from './bus.ts';
 import type { Connection } from './connection.ts';
-import { quote, Refusal, reject, toFailure, withinTime } from './failure.ts';
+import { quote, Refusal, reject, toFailure } from './failure.ts';
+import { authorize, isSameVisitor } from './identity.ts';
 import type { Link } from './link.ts';
 import { systemClock, type Clock, type Parts } from './parts.ts';
 import { Publisher } from './publisher.ts';
@@ -64,23 +65,27 @@ export class Hub {
     const { topic, connection } = link;
     const { [EXTRAS]: extras, ...params } = payload as Record<string, unknown>;
     const { channel, match } = route;
-    const locals = {};
-    if (channel.authorize) {
-      const context = { topic, match, params, locals, headers: connection.headers, reject };
-      if (!(await withinTime(this.limits.handlerMs, channel.authorize(context)))) {
-        throw new Refusal('refused', UNAUTHORIZED);
-      }
-    }
+    const join = { topic, match, params, reject };
+    const credentials = await authorize(channel, join, connection.headers, this.limits.handlerMs);
     if (!connection.holds(link) || this.stopping) return;
 
     const claimed = connection.offered && isRecord(extras) ? extras.resume : undefined;
     let visitor = this.sessions.resume(claimed, topic);
-    if (visitor) visitor.renew(params, locals);
+    const isKnown = !!this.sessions.find(claimed);
+    if (visitor && !isSameVisitor(visitor.credentials, credentials)) {
+      if (!channel.identity)
+        this.warnOnce(
+          'A visitor started anew, because authorize gave another result. Give the channel identity.',
+        );
+      void visitor.end();
+      visitor = undefined;
+    }
+    if (visitor) visitor.renew(params, credentials);
     else {
       const room = this.#room(topic, route);
-      const isAdopted = !this.sessions.find(claimed) && room.adopts?.(claimed);
+      const isAdopted = !isKnown && room.adopts?.(claimed);
       const token = isAdopted ? (claimed as string) : connection.offered ? newToken() : undefined;
-      visitor = new Visitor(room, params, locals, token);
+      visitor = new Visitor(room, params, credentials, token);
     }
     this.sessions.add(visitor);
     visitor.attach(link);

@@ -149,7 +149,7 @@ export class Room {
       return;
     }
     try {
-      await turn.run((context) => handler.call(messages, payload as Unchecked, context));
+      await turn.run((context) => handler.call(messages, structuredClone(payload) as Unchecked, context));
     } catch (error) {
       if (!(error instanceof NoVisitor)) this.fail(error, `The message ${quote(message)}`);
     }

@@ -10,6 +10,7 @@ export interface Route {
 
 const FUNCTIONS = [
   'authorize',
+  'identity',
   'shared',
   'state',
   'locals',

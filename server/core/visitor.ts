@@ -13,6 +13,7 @@ import {
 import type { Unchecked } from '../channel.ts';
 import { handleEvent } from './events.ts';
 import { quote, reject, withinTime } from './failure.ts';
+import type { Credentials } from './identity.ts';
 import { Inbox } from './inbox.ts';
 import { ACCEPTED, Ledger } from './ledger.ts';
 import type { Link } from './link.ts';
@@ -25,6 +26,7 @@ import { Turn } from './turn.ts';
 /** One join of one topic. It outlives its link for a while if it has a `token` to resume with. */
 export class Visitor {
   state = NOTHING;
+  locals: Unchecked;
   link: Link | undefined;
   /** Between the `join` hook and the `leave` hook. */
   started = false;
@@ -48,9 +50,10 @@ export class Visitor {
   constructor(
     readonly room: Room,
     public params: Unchecked,
-    public locals: Unchecked,
+    public credentials: Credentials,
     readonly token: string | undefined,
   ) {
+    this.locals = { ...credentials.locals };
     this.queue = room.channel.shared ? room.queue : new Queue();
     this.#layer = room.hub.parts.layerFor?.(this);
     room.visitors.add(this);
@@ -112,10 +115,13 @@ export class Visitor {
   }
 
   /** Takes what `authorize` saw and found out when the visitor came back. */
-  renew(params: Unchecked, locals: Unchecked): void {
+  renew(params: Unchecked, credentials: Credentials): void {
+    const before = this.credentials.locals;
+    this.credentials = credentials;
     void this.queue.add(() => {
+      const others = Object.entries(this.locals).filter(([key]) => !Object.hasOwn(before, key));
       this.params = params;
-      this.locals = { ...this.locals, ...locals };
+      this.locals = { ...Object.fromEntries(others), ...credentials.locals };
       this.room.hub.publisher.mark(this);
     });
   }
