@@ -1,4 +1,4 @@
-import { createWriteStream, mkdtempSync, openAsBlob } from 'node:fs';
+import { createWriteStream, existsSync, mkdirSync, mkdtempSync, openAsBlob } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -51,12 +51,21 @@ export class UploadStore {
     return id;
   }
 
+  /** Systems clean their temporary folder. The new one gets a new name, since anyone could have taken the old. */
+  #ensureFolder(): string {
+    if (!this.#folder || !existsSync(this.#folder)) {
+      mkdirSync(tmpdir(), { recursive: true });
+      this.#folder = mkdtempSync(join(tmpdir(), 'live-template-uploads-'));
+    }
+    return this.#folder;
+  }
+
   /** Throws a `Refusal` for what the client can mend. */
   async receive(id: string, index: number, body: AsyncIterable<Uint8Array>): Promise<void> {
     const ticket = this.#tickets.get(id);
     const file = ticket?.files[index];
     if (!ticket || !file) throw gone();
-    const path = join((this.#folder ??= mkdtempSync(join(tmpdir(), 'live-template-uploads-'))), newToken());
+    const path = join(this.#ensureFolder(), newToken());
     const transfer: Transfer = {
       path,
       bytes: 0,
@@ -131,7 +140,7 @@ export class UploadStore {
       const fields: Record<string, File | File[]> = {};
       for (const [index, { field, inList, name, type }] of ticket.files.entries()) {
         const transfer = ticket.transfers[index];
-        if (!transfer?.isComplete) throw gone();
+        if (!transfer?.isComplete || !existsSync(transfer.path)) throw gone();
         // The name is a stranger's text, and may well be joined to a folder's.
         const safeName = name
           .replace(/^.*[/\\]/s, '')

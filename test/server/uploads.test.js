@@ -1,4 +1,4 @@
-import { readdirSync, statSync } from 'node:fs';
+import { readdirSync, rmSync, statSync } from 'node:fs';
 import { request } from 'node:http';
 import { join as joinPath } from 'node:path';
 import { channel, createServer } from 'live-template-kit/server';
@@ -39,6 +39,15 @@ function ownTemporaryFolder() {
 }
 
 describe('an event with uploads', () => {
+  it('works after the temporary folder was cleaned away', async () => {
+    ownTemporaryFolder();
+    const { live } = await openRoom(definition);
+    const save = () => live.send('save', { note: 'hi', files: [file('one')] });
+    await save();
+    rmSync(process.env.TMPDIR, { recursive: true });
+    expect(await save()).toEqual(['hi', 'a.txt text/plain one']);
+  });
+
   it('gets its files under harmless names, which are gone afterwards', async () => {
     const onDisk = ownTemporaryFolder();
     const { live } = await openRoom(definition);
