@@ -85,6 +85,7 @@ export async function serve(args: string[]): Promise<void> {
 
   const url = await listen(server, port, values.host);
   stopOnSignals(server);
-  if (values.watch) watchChannels(positionals[0]!, sources, (file) => server.reload(file.channels));
+  if (values.watch)
+    watchChannels(positionals[0]!, sources, (file) => server.reload(file.channels, file.options));
   console.log(`live-template is ready at ${url}/`);
 }

@@ -7,27 +7,34 @@ import {
 } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { OFFER } from '../../src/protocol/wire.ts';
 import type { Channels, RoomContext, Unchecked } from '../channel.ts';
 import { warnOfSplitRooms, type Cluster } from '../cluster.ts';
+import { Connection } from '../core/connection.ts';
 import type { HubOptions } from '../core/hub.ts';
 import { createHub } from '../create-hub.ts';
 import { prerender, type PageRequest, type RenderedPage } from '../prerender/index.ts';
 import { reloadChannels } from '../reload.ts';
 import { serveUpload } from '../uploads/route.ts';
 import { isBundle, serveBundle } from './bundles.ts';
+import { serveFetch } from './fetch.ts';
+import { readHandshake, type Connect } from './handshake.ts';
 import { serveHealth } from './health.ts';
 import { LongPolling } from './long-poll.ts';
 import { Metrics } from './metrics.ts';
 import { originCheck } from './origins.ts';
+import { StartHook } from './start-hook.ts';
 import { StaticFiles, type StaticOptions } from './static-files.ts';
 import { WebSockets } from './websocket.ts';
 
 export interface ServerOptions extends HubOptions {
   /** Pages on these origins may connect, besides the server's own. `*` allows all. */
   origins?: string[];
-  /** A folder of pages to serve. */
-  static?: string | StaticOptions;
+  /** A folder of pages to serve, or several, of which the first that has a file serves it. */
+  static?: string | StaticOptions | (string | StaticOptions)[];
+  /** Answers the HTTP requests that are not the kit's own. Returning nothing passes a request on. */
+  fetch?: (request: Request, live: LiveServer) => Response | null | void | Promise<Response | null | void>;
+  /** Runs once, before the server listens or when it is attached. A function that it returns runs at `close`. */
+  start?: (live: LiveServer) => unknown;
   /** Where the socket is. The default is `/live_state`. */
   path?: string;
   /** Joins this server to others: `await redis(url)`. */
@@ -48,12 +55,23 @@ export interface LiveServer {
   /** Fills a page's `<live-template prerender>` elements with this request's first state. It never fails. */
   prerender(html: string, request: PageRequest): Promise<RenderedPage>;
   /** @internal For `serve --watch`. */
-  reload(channels: Channels): Promise<void>;
+  reload(channels: Channels, options?: Partial<ServerOptions>): Promise<void>;
   /** Finishes running handlers, sends clients on, and runs the hooks. An attached server stays open. */
   close(): Promise<void>;
 }
 
+/** How long the HTTP requests that are under way at a stop get to finish. */
 const CLOSE_GRACE_MS = 1_000;
+const HEADERS_TIMEOUT_MS = 60_000;
+const IDLE_TIMEOUT_MS = 120_000;
+
+function checkCallbacks(options: Partial<ServerOptions>): void {
+  for (const name of ['fetch', 'start'] as const) {
+    if (options[name] !== undefined && typeof options[name] !== 'function') {
+      throw new TypeError(`options.${name} must be a function.`);
+    }
+  }
+}
 
 function parseUrl({ url = '' }: IncomingMessage): URL | undefined {
   const absolute = `http://server${url}`;
@@ -73,6 +91,7 @@ export function createServer(options: ServerOptions): LiveServer {
   const { cluster } = options;
   if (cluster && !cluster.relay)
     throw new TypeError('Await it: createServer({ cluster: await redis(url) }).');
+  checkCallbacks(options);
   const meter = options.metrics ? new Metrics() : undefined;
   const { hub, uploads } = createHub(options, { meter, relay: cluster?.relay }, cluster?.presence);
   cluster?.onBroadcast((...broadcast) => hub.bus.deliver(...broadcast));
@@ -82,35 +101,46 @@ export function createServer(options: ServerOptions): LiveServer {
     meter?.refused('connection', 'origin');
     hub.warnOnce(message);
   });
-  const pages =
-    options.static &&
-    new StaticFiles(typeof options.static === 'string' ? { root: options.static } : options.static, hub);
-  const longPolling = new LongPolling(hub);
-  const webSockets = new WebSockets(hub);
+  const { logger, limits } = hub;
+  const staticFiles = new StaticFiles([options.static || []].flat(), {
+    logger,
+    warn: (message) => hub.warnOnce(message),
+    prerender: (html, request) => prerender(hub, html, request),
+  });
+  const connect: Connect = (transport, headers, offered) => new Connection(hub, transport, headers, offered);
+  const longPolling = new LongPolling(connect, limits, () => hub.stopping);
+  const webSockets = new WebSockets(connect, limits);
+  const startHook = new StartHook(() => options.start?.(live), logger, limits.handlerMs);
   const detachers: (() => unknown)[] = [];
+  let fetchHandler = options.fetch;
   let closed: Promise<void> | undefined;
 
   function route(request: IncomingMessage, response: ServerResponse, next: () => void): void {
     const url = parseUrl(request);
-    if (url?.pathname === `${base}/longpoll`) {
+    if (!url) return next();
+    const isRead = request.method === 'GET' || request.method === 'HEAD';
+    const toFiles = (): void => staticFiles.serve(request, response, url, next);
+    const toApp = (): void => {
+      const handler = fetchHandler;
+      if (handler) serveFetch((standard) => handler(standard, live), logger, request, response, toFiles);
+      else toFiles();
+    };
+
+    if (url.pathname === `${base}/longpoll`) {
+      const handshake = readHandshake(url);
       if (!isAllowed(request)) return longPolling.refuse(response);
       if (request.headers.origin) response.setHeader('access-control-allow-origin', request.headers.origin);
-      longPolling.handle(request, response, url.searchParams.get('token'), url.searchParams.has(OFFER));
-    } else if (url?.pathname.startsWith(`${base}/upload/`)) {
-      void serveUpload(uploads, hub.logger, url.pathname.slice(`${base}/upload/`.length), request, response);
-    } else if (!url || (request.method !== 'GET' && request.method !== 'HEAD')) next();
-    else if (url.pathname === `${base}/health`) serveHealth(hub, response);
-    else if (meter && url.pathname === `${base}/metrics`) meter.serve(hub, response);
-    else if (isBundle(url.pathname)) serveBundle(request, response, next);
-    else if (pages) {
-      pages.serve(request, response, url, next).catch((error: unknown) => {
-        hub.logger.error('Serving a file failed:', error);
-        response.destroy();
-      });
-    } else next();
+      if (handshake.isKnownVersion) longPolling.handle(request, response, handshake);
+      else longPolling.refuse(response);
+    } else if (url.pathname.startsWith(`${base}/upload/`)) {
+      void serveUpload(uploads, logger, url.pathname.slice(`${base}/upload/`.length), request, response);
+    } else if (isRead && url.pathname === `${base}/health`) serveHealth(hub, response);
+    else if (isRead && meter && url.pathname === `${base}/metrics`) meter.serve(hub, response);
+    else if (isRead && isBundle(url.pathname)) serveBundle(request, response, toApp);
+    else toApp();
   }
 
-  function attach(server: Server): LiveServer {
+  function takeRoutes(server: Server): void {
     // A request must have one answer, so the server's own listeners run only for what we pass on.
     const others = server.listeners('request') as (typeof notFound)[];
     const onRequest = (request: IncomingMessage, response: ServerResponse): void =>
@@ -123,36 +153,56 @@ export function createServer(options: ServerOptions): LiveServer {
       const url = parseUrl(request);
       if (url?.pathname !== `${base}/websocket` && url?.pathname !== base) {
         if (server.listenerCount('upgrade') === 1) refuseUpgrade(stream, '404 Not Found');
-      } else if (hub.stopping) refuseUpgrade(stream, '503 Service Unavailable');
-      else if (!isAllowed(request)) refuseUpgrade(stream, '403 Forbidden');
-      else webSockets.upgrade(request, stream, head, url.searchParams.has(OFFER));
+        return;
+      }
+      const { isKnownVersion, offered } = readHandshake(url);
+      if (hub.stopping) refuseUpgrade(stream, '503 Service Unavailable');
+      else if (!isAllowed(request) || !isKnownVersion) refuseUpgrade(stream, '403 Forbidden');
+      else webSockets.upgrade(request, stream, head, offered);
     };
     server.removeAllListeners('request').on('request', onRequest).on('upgrade', onUpgrade);
     detachers.push(() => {
       server.off('request', onRequest).off('upgrade', onUpgrade);
       for (const listener of others) server.on('request', listener);
     });
+  }
+
+  function attach(server: Server): LiveServer {
+    takeRoutes(server);
+    startHook.startInBackground();
     return live;
   }
 
   async function listen(port = 4000, host = '127.0.0.1'): Promise<string> {
+    await startHook.start();
+    if (closed) throw new Error('The server was closed, so it cannot listen. Create a new one.');
     // Node's limit on a whole request would end a long upload, so idle time is limited instead.
-    const server = createHttpServer({ requestTimeout: 0, headersTimeout: 60_000 }, notFound).setTimeout(
-      120_000,
-    );
-    attach(server);
+    const server = createHttpServer({ requestTimeout: 0, headersTimeout: HEADERS_TIMEOUT_MS }, notFound);
+    server.setTimeout(IDLE_TIMEOUT_MS);
+    takeRoutes(server);
     await once(server.listen(port, host), 'listening');
     detachers.push(async () => {
-      const impatience = setTimeout(() => server.closeAllConnections(), CLOSE_GRACE_MS);
+      const deadline = setTimeout(() => server.closeAllConnections(), CLOSE_GRACE_MS);
       await new Promise((resolve) => server.close(resolve));
-      clearTimeout(impatience);
+      clearTimeout(deadline);
     });
     return `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
   }
 
+  async function reload(channels: Channels, changed: Partial<ServerOptions> = options): Promise<void> {
+    checkCallbacks(changed);
+    await reloadChannels(hub, channels);
+    fetchHandler = changed.fetch;
+    await startHook.replace(() => changed.start?.(live));
+  }
+
   async function close(): Promise<void> {
+    // The app's own jobs stop first, while they can still update rooms.
+    await startHook.close();
     await hub.stop();
     webSockets.close();
+    // The routes must stay until long-poll clients have fetched their last frames.
+    await longPolling.close();
     await Promise.all([uploads.close(), cluster?.close(), ...detachers.map((detach) => detach())]);
   }
 
@@ -162,7 +212,7 @@ export function createServer(options: ServerOptions): LiveServer {
     update: (topic, change) => hub.update(topic, change),
     broadcast: (topic, message, payload) => hub.broadcast(topic, message, payload),
     prerender: (html, request) => prerender(hub, html, request),
-    reload: (channels) => reloadChannels(hub, channels),
+    reload,
     close: () => (closed ??= close()),
   };
   return live;

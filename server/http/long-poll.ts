@@ -1,11 +1,15 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { Connection, type Transport } from '../core/connection.ts';
-import type { Hub } from '../core/hub.ts';
+import type { Connection, Transport } from '../core/connection.ts';
 import { newToken } from '../core/sessions.ts';
+import type { Limits } from '../core/settings.ts';
+import type { Connect, Handshake } from './handshake.ts';
 
 /** The phoenix client gives up on a poll after 20 s. */
 const POLL_WINDOW_MS = 10_000;
+/** A client that has not polled for this long is taken to be gone. */
 const ABANDONED_MS = 15_000;
+/** How long a closed session keeps its last frames for a client that is between two polls. */
+const LAST_POLL_MS = 2_000;
 const NEWLINE = 10;
 
 /** Phoenix puts the status in the body, and always answers 200. */
@@ -17,15 +21,20 @@ function respond(
   response.end(JSON.stringify(body));
 }
 
+/** One client's stand-in for a socket: it queues frames until the client polls for them. */
 class PollSession implements Transport {
   readonly token = newToken();
+  readonly ended: Promise<void>;
   connection!: Connection;
   buffered = 0;
   #messages: string[] = [];
   #poll: ServerResponse | undefined;
   #timer: NodeJS.Timeout | undefined;
+  #isClosing = false;
+  #markEnded!: () => void;
 
-  constructor(private readonly onEnd: () => void) {
+  constructor() {
+    this.ended = new Promise((resolve) => (this.#markEnded = resolve));
     this.#wait(ABANDONED_MS, () => this.destroy());
   }
 
@@ -37,8 +46,10 @@ class PollSession implements Transport {
   poll(response: ServerResponse): void {
     this.#answer();
     this.#poll = response;
-    // The client never polls a session again after a failed request.
-    response.on('close', () => response.writableFinished || this.destroy());
+    response.on('close', () => {
+      // The client never polls a session again after a failed request.
+      if (!response.writableFinished) this.destroy();
+    });
     if (this.#messages.length) this.#answer();
     else this.#wait(POLL_WINDOW_MS, () => this.#answer());
   }
@@ -50,35 +61,49 @@ class PollSession implements Transport {
     this.#poll = undefined;
     this.#messages = [];
     this.buffered = 0;
-    this.#wait(ABANDONED_MS, () => this.destroy());
+    if (this.#isClosing) this.destroy();
+    else this.#wait(ABANDONED_MS, () => this.destroy());
   }
 
   send(text: string): void {
     this.buffered += text.length;
-    if (this.#messages.push(text) === 1) queueMicrotask(() => this.#answer());
+    this.#messages.push(text);
+    // Frames that are sent together go out in one answer.
+    if (this.#messages.length === 1) queueMicrotask(() => this.#answer());
   }
 
   close(): void {
-    this.#answer();
-    this.destroy();
+    if (this.#isClosing) return;
+    this.#isClosing = true;
+    if (this.#poll) this.#answer();
+    else if (!this.#messages.length) this.destroy();
+    else {
+      clearTimeout(this.#timer);
+      // This timer keeps the process alive, since a stopping server waits for it.
+      this.#timer = setTimeout(() => this.destroy(), LAST_POLL_MS);
+    }
   }
 
   destroy(): void {
     clearTimeout(this.#timer);
     if (this.#poll) respond(this.#poll, { status: 410 });
     this.#poll = undefined;
-    this.onEnd();
+    this.#markEnded();
     this.connection.closed();
   }
 }
 
 /** Phoenix's long polling: GET waits for frames, and POST carries frames, one on each line. */
 export class LongPolling {
-  readonly #sessions = new Map<string | null, PollSession>();
+  readonly #sessions = new Map<string | undefined, PollSession>();
 
-  constructor(private readonly hub: Hub) {}
+  constructor(
+    private readonly connect: Connect,
+    private readonly limits: Pick<Limits, 'frameBytes' | 'pollSessions'>,
+    private readonly isStopping: () => boolean,
+  ) {}
 
-  handle(request: IncomingMessage, response: ServerResponse, token: string | null, offered: boolean): void {
+  handle(request: IncomingMessage, response: ServerResponse, { token, offered }: Handshake): void {
     const session = this.#sessions.get(token);
     if (request.method === 'OPTIONS') {
       response.writeHead(204, {
@@ -87,21 +112,34 @@ export class LongPolling {
         'access-control-max-age': '3600',
       });
       response.end();
-    } else if (request.method === 'POST' && session) this.#read(request, response, session);
-    else if (session) session.poll(response);
-    else if (token !== null && token !== 'null') respond(response, { status: 410 });
-    else if (this.hub.stopping || this.#sessions.size >= this.hub.limits.pollSessions) {
-      respond(response, { status: 500 });
-    } else {
-      const opened: PollSession = new PollSession(() => this.#sessions.delete(opened.token));
-      opened.connection = new Connection(this.hub, opened, request.headers, offered);
-      this.#sessions.set(opened.token, opened);
-      respond(response, { status: 410, token: opened.token, messages: [] });
-    }
+    } else if (request.method === 'POST') {
+      if (session) this.#read(request, response, session);
+      else respond(response, { status: 410 });
+    } else if (session) session.poll(response);
+    else this.#open(request, response, offered);
   }
 
   refuse(response: ServerResponse): void {
     respond(response, { status: 403 });
+  }
+
+  /** Resolves when each client has fetched its last frames, or has had its time to. */
+  async close(): Promise<void> {
+    const sessions = [...this.#sessions.values()];
+    for (const session of sessions) session.close();
+    await Promise.all(sessions.map(({ ended }) => ended));
+  }
+
+  /** As on Phoenix, a poll with an unknown token or none is answered with 410 and a new session's token. */
+  #open(request: IncomingMessage, response: ServerResponse, offered: boolean): void {
+    if (this.isStopping() || this.#sessions.size >= this.limits.pollSessions) {
+      return respond(response, { status: 500 });
+    }
+    const session = new PollSession();
+    session.connection = this.connect(session, request.headers, offered);
+    this.#sessions.set(session.token, session);
+    void session.ended.then(() => this.#sessions.delete(session.token));
+    respond(response, { status: 410, token: session.token, messages: [] });
   }
 
   #read(request: IncomingMessage, response: ServerResponse, session: PollSession): void {
@@ -119,7 +157,7 @@ export class LongPolling {
         line.push(chunk.subarray(start, end));
         bytes += end - start;
         start = end + 1;
-        if (bytes > this.hub.limits.frameBytes) {
+        if (bytes > this.limits.frameBytes) {
           respond(response.setHeader('connection', 'close'), { status: 413 });
           session.destroy();
         } else if (newline >= 0) endLine();

@@ -3,8 +3,8 @@ import { readFile } from 'node:fs/promises';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { join, relative, sep } from 'node:path';
 import sirv from 'sirv';
-import type { Hub } from '../core/hub.ts';
-import { hasElementWith, prerender } from '../prerender/index.ts';
+import type { Logger } from '../core/settings.ts';
+import { hasElementWith, type PageRequest, type RenderedPage } from '../prerender/index.ts';
 import { isText } from '../text.ts';
 
 export interface StaticOptions {
@@ -26,14 +26,44 @@ function decode(path: string): string | undefined {
   }
 }
 
-/** A folder of pages. */
+export interface PageServices {
+  logger: Logger;
+  /** For warnings that each request could repeat. */
+  warn: (message: string) => void;
+  /** Is given only pages that have a `<live-template prerender>`. */
+  prerender: (html: string, request: PageRequest) => Promise<RenderedPage>;
+}
+
 export class StaticFiles {
+  readonly #folders: Folder[];
+
+  constructor(
+    folders: (string | StaticOptions)[],
+    private readonly services: PageServices,
+  ) {
+    this.#folders = folders.map((root) => new Folder(typeof root === 'string' ? { root } : root, services));
+  }
+
+  serve(request: IncomingMessage, response: ServerResponse, url: URL, next: () => void, index = 0): void {
+    const folder = this.#folders[index];
+    if (!folder || (request.method !== 'GET' && request.method !== 'HEAD')) return next();
+    folder
+      .serve(request, response, url, () => this.serve(request, response, url, next, index + 1))
+      .catch((error: unknown) => {
+        this.services.logger.error('Serving a file failed:', error);
+        response.destroy();
+      });
+  }
+}
+
+/** A folder of pages. */
+class Folder {
   readonly #root: string;
   readonly #send: ReturnType<typeof sirv>;
 
   constructor(
     private readonly options: StaticOptions,
-    private readonly hub: Hub,
+    private readonly services: PageServices,
   ) {
     if (!statSync(options.root, { throwIfNoEntry: false })?.isDirectory()) {
       throw new Error(`There is no folder ${options.root} to serve. Check --static (or the static option).`);
@@ -82,7 +112,7 @@ export class StaticFiles {
   async #read(file: string): Promise<string> {
     const bytes = await readFile(file).catch(() => Buffer.alloc(0));
     if (isText(bytes)) return bytes.toString();
-    this.hub.warnOnce(
+    this.services.warn(
       `${file} is not UTF-8 text, so it gets no prerendering or deep links. Save it as UTF-8.`,
     );
     return '';
@@ -99,7 +129,7 @@ export class StaticFiles {
     const html = file?.endsWith('.html') ? await this.#read(file) : '';
     if (!file || (!found && !hasElementWith('navigate', html))) return next();
     if (hasElementWith('prerender', html)) {
-      const page = await prerender(this.hub, html, request);
+      const page = await this.services.prerender(html, request);
       return void response.writeHead(page.status, page.headers).end(page.html);
     }
     // sirv gets only the path that was judged, and only a range that it can handle.

@@ -1,18 +1,23 @@
 import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { WebSocket, WebSocketServer, type RawData } from 'ws';
-import { Connection, type Transport } from '../core/connection.ts';
-import type { Hub } from '../core/hub.ts';
+import type { Connection, Transport } from '../core/connection.ts';
+import type { Limits } from '../core/settings.ts';
+import type { Connect } from './handshake.ts';
 
 /** How long a client gets to return our close frame. */
 const CLOSE_GRACE_MS = 1_000;
 
-/** Its bytes fit a frame's 16-bit length. */
+/** A character takes 3 bytes at most, so the length of such a text fits a frame's 16-bit length field. */
 const SHORT_TEXT = 20_000;
+
+const FINAL_TEXT_FRAME = 0x81;
+/** In place of a length, this says that the length is in the next two bytes. */
+const LENGTH_FOLLOWS = 126;
 
 const ignore = (): void => undefined;
 
-/** Fields on the socket, and listeners shared by all sockets, keep an idle visitor small. */
+/** The socket carries its own data, so that all sockets can share their listeners. Closures would cost memory for each. */
 class ChannelSocket extends WebSocket {
   connection!: Connection;
   heardFrom = true;
@@ -21,10 +26,10 @@ class ChannelSocket extends WebSocket {
 /** A final text frame (RFC 6455, 5.2) in one buffer, which costs less to write than the two that `ws` makes. */
 function shortTextFrame(text: string): Buffer {
   const length = Buffer.byteLength(text);
-  const start = length < 126 ? 2 : 4;
+  const start = length < LENGTH_FOLLOWS ? 2 : 4;
   const frame = Buffer.allocUnsafe(start + length);
-  frame[0] = 0x81;
-  frame[1] = Math.min(length, 126);
+  frame[0] = FINAL_TEXT_FRAME;
+  frame[1] = Math.min(length, LENGTH_FOLLOWS);
   if (start > 2) frame.writeUInt16BE(length, 2);
   frame.write(text, start);
   return frame;
@@ -32,7 +37,7 @@ function shortTextFrame(text: string): Buffer {
 
 class SocketTransport implements Transport {
   constructor(
-    readonly socket: ChannelSocket,
+    private readonly socket: ChannelSocket,
     private readonly stream: Duplex,
   ) {}
 
@@ -65,42 +70,44 @@ function onPong(this: WebSocket): void {
   (this as ChannelSocket).heardFrom = true;
 }
 
-function onClose(this: WebSocket): void {
-  (this as ChannelSocket).connection.closed();
-}
-
+/** Accepts WebSockets, and drops those that have gone silent. */
 export class WebSockets {
   readonly #server: InstanceType<typeof WebSocketServer<typeof ChannelSocket>>;
+  readonly #sockets = new Set<ChannelSocket>();
   readonly #pinger: NodeJS.Timeout;
+  readonly #onClose: (this: WebSocket) => void;
 
-  constructor(private readonly hub: Hub) {
+  constructor(
+    private readonly connect: Connect,
+    limits: Pick<Limits, 'frameBytes' | 'pingMs'>,
+  ) {
     this.#server = new WebSocketServer({
       noServer: true,
       clientTracking: false,
-      maxPayload: hub.limits.frameBytes,
+      maxPayload: limits.frameBytes,
       WebSocket: ChannelSocket,
     });
-    this.#pinger = setInterval(() => this.#ping(), hub.limits.pingMs).unref();
+    this.#pinger = setInterval(() => this.#ping(), limits.pingMs).unref();
+    const sockets = this.#sockets;
+    this.#onClose = function () {
+      const socket = this as ChannelSocket;
+      sockets.delete(socket);
+      socket.connection.closed();
+    };
   }
 
   upgrade(request: IncomingMessage, stream: Duplex, head: Buffer, offered: boolean): void {
     this.#server.handleUpgrade(request, stream, head, (socket) => {
-      socket.connection = new Connection(
-        this.hub,
-        new SocketTransport(socket, stream),
-        request.headers,
-        offered,
-      );
+      socket.connection = this.connect(new SocketTransport(socket, stream), request.headers, offered);
+      this.#sockets.add(socket);
       // `ws` closes the socket after an error, and an ordinary disconnect is not worth a log line.
-      socket.on('message', onMessage).on('pong', onPong).on('close', onClose).on('error', ignore);
+      socket.on('message', onMessage).on('pong', onPong).on('close', this.#onClose).on('error', ignore);
     });
   }
 
-  /** Browsers answer pings even for a throttled tab, whose heartbeats come late. */
+  /** Pings tell who is still there. Heartbeats cannot, since a browser delays a background tab's timers. */
   #ping(): void {
-    for (const { transport } of this.hub.connections) {
-      if (!(transport instanceof SocketTransport)) continue;
-      const { socket } = transport;
+    for (const socket of this.#sockets) {
       if (socket.heardFrom) socket.ping();
       else socket.terminate();
       socket.heardFrom = false;
