@@ -1,78 +1,155 @@
-import {
-  getOwn,
-  isObject,
-  isPlain,
-  isRecord,
-  setOwn,
-  type Json,
-  type JsonObject,
-} from '../../src/protocol/json.ts';
+import { getOwn, isObject, isRecord, setOwn, type Json, type JsonObject } from '../../src/protocol/json.ts';
+import { kindOf } from './kind.ts';
+import { prototypeOf } from './prototype-guard.ts';
+import { WatchedDate } from './watched-date.ts';
 
-/** Our own copies that hold nothing but JSON. They never change, so identity tells what is new. */
-const settled = new WeakSet<object>();
+/** Stands for the JSON of a value that has none, such as a Map or `NaN`. */
+const NO_JSON = Symbol('no JSON');
 
-/** No honest state is this deep, so reaching it means a cycle. */
+/** Stands for the JSON of a value that can change unseen, because it is or holds an instance of a class. */
+const UNSETTLED = Symbol('unsettled');
+
+type JsonForm = Json | undefined | typeof NO_JSON | typeof UNSETTLED;
+
+/**
+ * The snapshots that can never change, each with its JSON. Most are their own JSON. One that holds a Date has
+ * a twin with a string in that place, so that a row is converted once and the diff can skip it by identity.
+ */
+const settled = new WeakMap<object, JsonForm>();
+
+/** State is never this deep, so reaching this depth means a cycle. */
 const DEEPEST = 500;
 
-/** V8 reads and copies a frozen list 7 to 100 times slower. A view that changes a list fails while it is short. */
-const LONGEST_FROZEN = 256;
+/** How many keys of a path an error shows. */
+const SHOWN_KEYS = 12;
 
-/** A loop that has met one frozen list stays slow for all lists. */
+/**
+ * A list that is quick to loop over. V8 reads frozen lists several times slower, and once a loop has met one,
+ * it reads ordinary lists slowly too. Spreading is the one quick way to copy a frozen list.
+ */
 export const thawed = <T>(list: T[]): T[] => (Object.isFrozen(list) ? [...list] : list);
 
 const isJsonLeaf = (value: unknown): boolean =>
   value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value);
 
+/** Says which part of a value cannot be sent, and why. */
 export class NotJson extends TypeError {
   constructor(path: (string | number)[], what: string) {
-    const shown = path.slice(0, 12).join('.') + (path.length > 12 ? '…' : '');
+    const shown = path.slice(0, SHOWN_KEYS).join('.') + (path.length > SHOWN_KEYS ? '…' : '');
     super(`${shown} is ${what}, which JSON cannot carry. Convert it, or keep it in locals.`);
   }
 }
 
+function jsonFormOf(copy: unknown): JsonForm {
+  if (isObject(copy)) return settled.has(copy) ? settled.get(copy) : UNSETTLED;
+  if (copy === undefined || isJsonLeaf(copy)) return copy as Json | undefined;
+  return typeof copy === 'function' ? UNSETTLED : NO_JSON;
+}
+
+/** Freezes a copy, and records its JSON. `flaws` has the symbols that its children had for JSON. */
+function settle<T extends object>(copy: T, json: unknown, flaws: symbol[] = []): T {
+  if (!flaws.includes(UNSETTLED)) settled.set(copy, flaws.length > 0 ? NO_JSON : (json as JsonForm));
+  return Object.freeze(copy);
+}
+
+function refuseChange(): never {
+  throw new TypeError('The state is read-only outside a handler. Change a copy, which plain(value) gives.');
+}
+
+/** `Object.freeze` does not stop the methods that change a Map or a Set, so these hide them. */
+const REFUSED = { value: refuseChange };
+const READ_ONLY_MAP = { set: REFUSED, delete: REFUSED, clear: REFUSED };
+const READ_ONLY_SET = { add: REFUSED, delete: REFUSED, clear: REFUSED };
+
 /**
- * Copies a value so that nothing outside can change it, sharing every part that is a snapshot already.
- * `previous`, the snapshot that it was made from, only makes that quicker.
+ * Copies a value so that nothing can change it, sharing every part that is a snapshot already. Instances of
+ * classes stay themselves. `previous`, the snapshot that the value was made from, only makes this quicker.
  */
 export function snapshot<T>(value: T, name: string, previous?: unknown): T {
   const path: (string | number)[] = [name];
 
   function copy(item: unknown, before: unknown): unknown {
-    if (item instanceof Date) return new Date(item);
-    if (!isPlain(item) || settled.has(item)) return item;
+    if (!isObject(item) || settled.has(item)) return item;
+    if (item instanceof Date) return settle(new WatchedDate(item, refuseChange), item.toJSON());
     if (path.length > DEEPEST) throw new NotJson(path, 'part of a cycle');
-    const known = isObject(before) && settled.has(before) ? before : undefined;
-    let pure = true;
-    const copyChild = (key: string | number, child: unknown, childBefore: unknown): unknown => {
-      path.push(key);
-      const result = copy(child, childBefore);
-      path.pop();
-      pure &&= isObject(result) ? settled.has(result) : isJsonLeaf(result);
-      return result;
-    };
+    if (Array.isArray(item)) return copyList(item, Array.isArray(before) ? before : []);
+    if (kindOf(item) === 'record') return copyRecord(item, isRecord(before) ? before : undefined);
+    const prototype = prototypeOf(item);
+    if (prototype === Map.prototype) return copyMap(item as unknown as Map<unknown, unknown>);
+    if (prototype === Set.prototype) return copySet(item as unknown as Set<unknown>);
+    return item;
+  }
 
-    let result: object;
-    if (Array.isArray(item)) {
-      const rows = (result = [...(item as unknown[])]);
-      const rowsBefore: unknown[] = Array.isArray(known) ? thawed(known) : [];
-      const shift = rowsBefore.length - rows.length;
-      for (let index = 0; index < rows.length; index++) {
-        const row = rows[index];
-        if (
-          row === undefined ||
-          (row !== rowsBefore[index] && row !== rowsBefore[Math.max(index + shift, 0)])
-        )
-          rows[index] = copyChild(index, row, rowsBefore[index]);
-      }
-    } else {
-      result = {};
-      for (const key of Object.keys(item)) setOwn(result, key, copyChild(key, item[key], getOwn(known, key)));
+  function copyChild(key: string | number, child: unknown, before?: unknown): unknown {
+    path.push(key);
+    const result = copy(child, before);
+    path.pop();
+    return result;
+  }
+
+  function copyRecord(record: Record<string, unknown>, before?: Record<string, unknown>): object {
+    const result: Record<string, unknown> = {};
+    const flaws: symbol[] = [];
+    let twin: object | undefined;
+    for (const key of Object.keys(record)) {
+      const child = copyChild(key, record[key], getOwn(before, key));
+      const json = jsonFormOf(child);
+      if (typeof json === 'symbol') flaws.push(json);
+      else if (json !== child || json === undefined) twin ??= { ...result };
+      setOwn(result, key, child);
+      if (twin && json !== undefined) setOwn(twin, key, json);
     }
-    if (pure) settled.add(result);
-    return Array.isArray(result) && result.length > LONGEST_FROZEN ? result : Object.freeze(result);
+    return settle(result, twin ?? result, flaws);
+  }
+
+  function copyList(list: unknown[], before: unknown[]): object {
+    const rows = [...list];
+    const flaws: symbol[] = [];
+    // A row that is also in the earlier list needs no look-up, which is most of the work in a long list.
+    const jsonBefore = settled.get(before);
+    const rowsBefore = Array.isArray(jsonBefore) ? thawed(before) : [];
+    const twinBefore = Array.isArray(jsonBefore) && jsonBefore !== before ? jsonBefore : undefined;
+    let twin = twinBefore && [...rows];
+    let offset = 0;
+    for (let index = 0; index < rows.length; index++) {
+      const row = rows[index];
+      if (row !== rowsBefore[index + offset]) offset = realign(rows, index, rowsBefore, offset);
+      if (row !== undefined && row === rowsBefore[index + offset]) {
+        if (twinBefore) twin![index] = twinBefore[index + offset];
+        continue;
+      }
+      rows[index] = copyChild(index, row, rowsBefore[index + offset]);
+      const json = jsonFormOf(rows[index]) ?? null;
+      if (typeof json === 'symbol') flaws.push(json);
+      else if (json !== rows[index]) twin ??= [...rows];
+      if (twin) twin[index] = json;
+    }
+    return settle(rows, twin ?? rows, flaws);
+  }
+
+  function copyMap(map: Map<unknown, unknown>): object {
+    const result = new Map<unknown, unknown>();
+    for (const [key, child] of map) result.set(key, copyChild(isObject(key) ? '*' : String(key), child));
+    const flaws = [...result.values()].map(jsonFormOf).filter((json) => json === UNSETTLED);
+    return settle(Object.defineProperties(result, READ_ONLY_MAP), NO_JSON, flaws);
+  }
+
+  /** A Set finds its members by identity, as a Map does its keys, so they are not copied. */
+  function copySet(set: Set<unknown>): object {
+    const flaws = [...set].map(jsonFormOf).filter((json) => json === UNSETTLED);
+    return settle(Object.defineProperties(new Set(set), READ_ONLY_SET), NO_JSON, flaws);
   }
 
   return copy(value, previous) as T;
+}
+
+/** Guesses how far a row is from its earlier place: one row came or went, or the lists end alike. */
+function realign(rows: unknown[], index: number, rowsBefore: unknown[], offset: number): number {
+  const row = rows[index];
+  if (row === rowsBefore[index + offset + 1]) return offset + 1;
+  if (index + offset > 0 && row === rowsBefore[index + offset - 1]) return offset - 1;
+  const fromEnd = rowsBefore.length - rows.length;
+  return index + fromEnd >= 0 && row === rowsBefore[index + fromEnd] ? fromEnd : offset;
 }
 
 /** What `JSON.stringify` would send, but an error where that would silently lose the value. */
@@ -87,7 +164,8 @@ export function toJson(value: unknown, name: string): Json | undefined {
   }
 
   function convert(given: unknown, key: string): Json | undefined {
-    if (isObject(given) && settled.has(given)) return given as Json;
+    const known = isObject(given) ? settled.get(given) : undefined;
+    if (known !== undefined && typeof known !== 'symbol') return known;
     const item =
       isObject(given) && typeof given.toJSON === 'function'
         ? (given.toJSON as (key: string) => unknown)(key)
