@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import { plain } from 'live-template-kit/server';
 import { describe, expect, it } from 'vitest';
 import { draftOf, explainDraftError } from '../../dist/lib/server/state/draft.js';
+import { onlyCompares } from '../../dist/lib/server/state/only-compares.js';
 import { NotJson, snapshot, toJson } from '../../dist/lib/server/state/snapshot.js';
 
 const rowsOf = (length) => Array.from({ length }, (_, id) => ({ id, n: 0, tags: ['a'], at: new Date(id) }));
@@ -54,6 +55,13 @@ describe('an edit to a draft equals the same edit to a plain object', () => {
     findLast: (s, i) => bump(s.rows.findLast((row) => row.id < i)),
     findIndex: (s, i) => s.rows.findIndex((row) => row.n === i),
     findAndChange: (s, i) => s.rows.find((row) => ++row.n > i),
+    findAndShift: (s) => s.rows.find((row) => (row.n >>= 1)),
+    findAndDelete: (s) => s.rows.find((row) => delete row.note),
+    findAndAssign: (s, i, j, kept) => s.rows.find((row) => (kept[0] = row)),
+    hole(s, i) {
+      delete s.rows[i];
+      s.rows = s.rows.filter((row) => row.id >= 0);
+    },
     findAndKeep: (s, i, j, kept) => s.rows.find((row) => kept.push(row) > i),
     findAndRemove: (s, i) => s.rows.find((row, index, list) => row?.id === i && list.splice(index, 1)),
     filter: (s, i) => (s.rows = s.rows.filter((row) => row.id !== i)),
@@ -118,8 +126,26 @@ describe('an edit to a draft equals the same edit to a plain object', () => {
         state = next;
       }
     });
-    fc.assert(property, { seed: 11, numRuns: Number(process.env.DRAFT_RUNS ?? 300) });
+    fc.assert(property, { seed: 11, numRuns: 400 });
   });
+});
+
+describe('a predicate', () => {
+  it.each(['(row) => row.id === id', 'r=>!r.done&&r.by?.name!=="a(b)"', '({ id }) => id >= ids[0]'])(
+    'needs no drafts if it is %s',
+    (source) => expect(onlyCompares(eval(source))).toBe(true),
+  );
+
+  it.each([
+    'r => r.n = 1',
+    'r => r.n >>= 1',
+    'r => r.n ||= 1',
+    'r => r.n++',
+    'r => delete r.n',
+    'r => keep(r)',
+    'r => keep`${r}`',
+    'async r => r',
+  ])('gets drafts if it is %s', (source) => expect(onlyCompares(eval(source))).toBe(false));
 });
 
 describe('a draft', () => {
