@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { packageRoot } from '../http/package-root.ts';
 
-const FILES = ['index.html', 'channels.ts'];
+const FILES = ['public/index.html', 'channels.ts'];
 
 const forShell = (word: string): string =>
   /^[\w./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
@@ -12,14 +12,13 @@ const forShell = (word: string): string =>
 export async function init(args: string[]): Promise<void> {
   const [folder = '.', extra] = parseArgs({ args, allowPositionals: true }).positionals;
   if (extra !== undefined) throw new Error('init takes one folder.');
-  const taken = FILES.map((name) => join(folder, name)).find((file) => existsSync(file));
+  // An index.html beside the channels file would be served in place of the new page.
+  const taken = [...FILES, 'index.html'].map((name) => join(folder, name)).find((file) => existsSync(file));
   if (taken)
     throw new Error(`${taken} exists already, so nothing was written. Name another folder: init my-app`);
 
-  await mkdir(folder, { recursive: true });
+  await mkdir(join(folder, 'public'), { recursive: true });
   for (const name of FILES) await copyFile(join(packageRoot, 'starter', name), join(folder, name));
   console.log(`Wrote ${FILES.map((name) => join(folder, name)).join(' and ')}. Start them with:\n`);
-  console.log(
-    `  npx live-template serve ${forShell(join(folder, 'channels.ts'))} --static ${forShell(folder)}`,
-  );
+  console.log(`  npx live-template serve ${forShell(join(folder, 'channels.ts'))}`);
 }

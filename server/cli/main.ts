@@ -7,7 +7,7 @@ const USAGE = `Usage:
   live-template serve FILE     Serve the channels that FILE (.ts or .js) exports
     --port N                   Default: $PORT, or 4000
     --host H                   Default: 127.0.0.1
-    --static DIR               Serve this folder. Default: only the index.html beside FILE
+    --static DIR               Serve this folder, before the public/ folder beside FILE
     --origin URL               Let pages on this origin connect. May be repeated
     --redis URL                Share broadcasts and presence with other servers
     --metrics                  Serve Prometheus metrics at /live_state/metrics

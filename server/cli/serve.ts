@@ -2,9 +2,12 @@ import { dirname, join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { dependencies } from '../dependencies.ts';
-import { createServer, type LiveServer } from '../http/create-server.ts';
+import { createServer, type LiveServer, type ServerOptions } from '../http/create-server.ts';
+import type { StaticOptions } from '../http/static-folder.ts';
 import { redis } from '../redis/index.ts';
-import { loadChannels } from './load-channels.ts';
+import { describeError, loadChannels } from './load-channels.ts';
+import { stopOnSignals } from './signals.ts';
+import { Sources } from './sources.ts';
 import { prepareToWatch, watchChannels } from './watch.ts';
 
 const DATABASE_GRACE_MS = 5_000;
@@ -14,35 +17,34 @@ function parsePort(text: string): number {
   throw new Error(`"${text}" is not a port. Give --port (or PORT) a number from 0 to 65535.`);
 }
 
-async function listen(server: LiveServer, port: number, host: string): Promise<string> {
-  try {
-    return await server.listen(port, host);
-  } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException;
-    throw new Error(
-      code === 'EADDRINUSE'
-        ? `Port ${port} is in use. Stop what is using it, or choose another with --port (or PORT).`
-        : `Cannot listen on ${host}, port ${port} (${message}). Check --host and --port.`,
-      { cause: error },
-    );
+function explainListenError(error: Error, port: number, host: string, sources: Sources): string {
+  const { code, syscall, message, cause } = error as NodeJS.ErrnoException;
+  if (code === 'EADDRINUSE') {
+    return `Port ${port} is in use. Stop what is using it, or choose another with --port (or PORT).`;
   }
+  if (syscall) return `Cannot listen on ${host}, port ${port} (${message}). Check --host and --port.`;
+  return cause ? `options.start failed: ${describeError(cause, sources)}` : message;
 }
 
-function stopOnSignals(server: LiveServer): void {
-  let stopping = false;
-  async function stop(): Promise<void> {
-    await server.close();
-    const closed = Promise.allSettled([...dependencies].map((database) => database.close()));
-    await Promise.race([closed, pause(DATABASE_GRACE_MS)]);
-    process.exit(0);
-  }
-  for (const signal of ['SIGTERM', 'SIGINT'] as const) {
-    // A terminal and npm both pass Ctrl+C on, so a second signal must not cut the hooks short.
-    process.on(signal, () => {
-      if (!stopping) void stop();
-      stopping = true;
-    });
-  }
+/** The folders that were asked for, or else the index.html beside the channels file. Then `public/`. */
+function staticFolders(asked: ServerOptions['static'], sources: Sources): StaticOptions[] {
+  const home = dirname(sources.main);
+  const folders = [asked || []]
+    .flat()
+    .map((folder) => (typeof folder === 'string' ? { root: folder } : folder));
+  if (!folders.length) folders.push({ root: home, isPrivate: (file) => file !== join(home, 'index.html') });
+  folders.push({ root: join(home, 'public'), isPublicFolder: true });
+  return folders.map((folder) => ({
+    ...folder,
+    channelsFile: sources.main,
+    isPrivate: (file) => folder.isPrivate?.(file) || sources.includes(file),
+  }));
+}
+
+async function stop(server: LiveServer): Promise<void> {
+  await server.close();
+  const closed = Promise.allSettled([...dependencies].map((database) => database.close()));
+  await Promise.race([closed, pause(DATABASE_GRACE_MS)]);
 }
 
 export async function serve(args: string[]): Promise<void> {
@@ -63,10 +65,9 @@ export async function serve(args: string[]): Promise<void> {
     throw new Error('serve takes one channels file: live-template serve channels.ts');
   const port = parsePort(values.port);
   if (values.watch) prepareToWatch();
-  const { channels, options, sources } = await loadChannels(positionals[0]!);
+  const sources = new Sources(positionals[0]!);
+  const { channels, options } = await loadChannels(sources, sources.scan());
 
-  const home = dirname([...sources][0]!);
-  const root = values.static ?? (typeof options.static === 'string' ? options.static : undefined);
   const server = createServer({
     ...options,
     channels,
@@ -74,18 +75,19 @@ export async function serve(args: string[]): Promise<void> {
       values.redis === undefined ? options.cluster : await redis(values.redis, { logger: options.logger }),
     metrics: values.metrics ?? options.metrics,
     origins: [...(options.origins ?? []), ...values.origin],
-    static: root
-      ? { root, isPrivate: (file) => sources.has(file) }
-      : { root: home, isPrivate: (file) => file !== join(home, 'index.html') },
+    static: staticFolders(values.static ?? options.static, sources),
   });
 
   // A promise or a timer that a handler left behind must not take the other visitors down.
   const logger = options.logger ?? console;
   process.on('uncaughtException', (error) => logger.error('Code outside any handler failed:', error));
 
-  const url = await listen(server, port, values.host);
-  stopOnSignals(server);
-  if (values.watch)
-    watchChannels(positionals[0]!, sources, (file) => server.reload(file.channels, file.options));
+  const url = await server.listen(port, values.host).catch(async (error: Error) => {
+    // `options.start` may have begun work that its clean-up must end.
+    await stop(server);
+    throw new Error(explainListenError(error, port, values.host, sources), { cause: error });
+  });
+  stopOnSignals(() => stop(server));
+  if (values.watch) watchChannels(sources, (file) => server.reload(file.channels, file.options));
   console.log(`live-template is ready at ${url}/`);
 }

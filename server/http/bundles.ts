@@ -1,17 +1,25 @@
+import { statSync } from 'node:fs';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { join } from 'node:path';
-import sirv from 'sirv';
 import { packageRoot } from './package-root.ts';
+import { sendFile } from './send-file.ts';
 
-export const isBundle = (path: string): boolean => /^\/live-template(\.[a-z]+)?\.js$/.test(path);
-
-const send = sirv(join(packageRoot, 'dist'), { dev: true, etag: true, gzip: true, brotli: true });
+export const isBundle = (path: string): boolean => /^\/live-template(\.[a-z]{1,32})?\.js$/.test(path);
 
 /** Serves the browser's files, which the build has compressed, to pages of any origin. */
 export function serveBundle(request: IncomingMessage, response: ServerResponse, next: () => void): void {
-  response.setHeader('access-control-allow-origin', '*');
-  response.setHeader('vary', 'Accept-Encoding');
-  // sirv throws on a range that runs backwards, and nobody needs part of a script.
-  delete request.headers.range;
-  send(request, response, next);
+  const { pathname } = new URL(`http://server${request.url}`);
+  const accepted = request.headers['accept-encoding'] ?? '';
+  const suffixes = [''];
+  if (/\bgzip\b/i.test(accepted)) suffixes.unshift('.gz');
+  if (/\bbr\b/i.test(accepted)) suffixes.unshift('.br');
+  for (const suffix of suffixes) {
+    const path = join(packageRoot, 'dist', pathname + suffix);
+    const stats = statSync(path, { throwIfNoEntry: false });
+    if (!stats) continue;
+    response.setHeader('access-control-allow-origin', '*').setHeader('vary', 'Accept-Encoding');
+    sendFile(request, response, { path, stats }).catch(() => response.destroy());
+    return;
+  }
+  next();
 }

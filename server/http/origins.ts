@@ -7,7 +7,7 @@ function normalize(origin: string): string {
   throw new Error(`The origin ${quote(origin)} is not valid. Write it as https://example.com, or * for any.`);
 }
 
-/** Decides which pages may connect. A browser sends its cookies with any page's request, so few may. */
+/** Only our own pages and the listed origins may connect, since a browser sends our cookies from any site's page. */
 export function originCheck(
   listed: readonly string[],
   warn: (message: string) => void,
@@ -17,7 +17,7 @@ export function originCheck(
     if (origin === undefined || allowed.has('*') || allowed.has(origin)) return true;
     const url = URL.canParse(origin) ? new URL(origin) : undefined;
     if (url && url.host === host?.toLowerCase()) return true;
-    // The origin is a stranger's text, and this line invites pasting it into a shell.
+    // People paste the suggested flag into a shell, so it repeats the client's text only if that is a plain origin.
     const shown = /^(null|https?:\/\/[\w.:[\]-]{1,255})$/.test(origin) ? origin : 'URL';
     warn(
       `Refused a connection from ${quote(origin)}. To allow it, add --origin ${shown} (or the origins option).`,

@@ -44,7 +44,7 @@ export class StartHook {
   async #run(): Promise<unknown> {
     const warning = setTimeout(() => {
       this.logger.warn('options.start has not returned yet. Start lasting work in it without awaiting that.');
-    }, this.patienceMs).unref();
+    }, this.patienceMs);
     try {
       // The hook may use the variable that `createServer(…).attach(…)` is about to be assigned to.
       await Promise.resolve();

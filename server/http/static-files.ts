@@ -1,30 +1,12 @@
-import { existsSync, realpathSync, statSync } from 'node:fs';
-import { readFile } from 'node:fs/promises';
+import { readFile, stat } from 'node:fs/promises';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { join, relative, sep } from 'node:path';
-import sirv from 'sirv';
 import type { Logger } from '../core/settings.ts';
 import { hasElementWith, type PageRequest, type RenderedPage } from '../prerender/index.ts';
 import { isText } from '../text.ts';
+import { sendFile } from './send-file.ts';
+import { StaticFolder, type StaticOptions } from './static-folder.ts';
 
-export interface StaticOptions {
-  root: string;
-  /** Files that are never served, by their real path. */
-  isPrivate?(file: string): boolean;
-}
-
-/** Server code and databases, by name. Browsers cannot run TypeScript, so it can only be server code. */
-const PRIVATE_FILE = /^channels\.[cm]?js$|\.([cm]?ts|sqlite3?|db|pem|key)$/i;
-
-const DEEPEST_APP = 16;
-
-function decode(path: string): string | undefined {
-  try {
-    return decodeURIComponent(path);
-  } catch {
-    return undefined;
-  }
-}
+export type { StaticOptions };
 
 export interface PageServices {
   logger: Logger;
@@ -34,108 +16,126 @@ export interface PageServices {
   prerender: (html: string, request: PageRequest) => Promise<RenderedPage>;
 }
 
+interface Page {
+  path: string;
+  bytes: Buffer;
+  /** Exact for a page in UTF-8. In another encoding, only the markup is right. */
+  html: string;
+  isUtf8: boolean;
+}
+
+/** How many folders deep an app's index.html is looked for. */
+const DEEPEST_APP = 16;
+/** Browsers look this far into a page for its encoding. */
+const META_BYTES = 1024;
+const DECLARED_ENCODING = /<meta\s[^>]*?\bcharset\s*=\s*["']?\s*([\w:.-]+)/i;
+const BYTE_ORDER_MARK = '\uFEFF';
+
+/** The file name in a URL's path, unless it is malformed or has a part that starts with a dot. */
+function nameIn({ pathname }: URL): string | undefined {
+  try {
+    const name = decodeURIComponent(pathname);
+    return /[/\\]\./.test(name) ? undefined : name;
+  } catch {
+    return undefined;
+  }
+}
+
+async function readPage(path: string): Promise<Page> {
+  const bytes = await readFile(path);
+  const isUtf8 = isText(bytes);
+  // Without its NULs, UTF-16 markup reads as ASCII.
+  return {
+    path,
+    bytes,
+    isUtf8,
+    html: isUtf8 ? bytes.toString() : bytes.toString('latin1').replaceAll('\0', ''),
+  };
+}
+
+/** A charset in the header overrules the page's own, so it is named only for UTF-8 that claims nothing else. */
+function contentTypeOf({ html, isUtf8 }: Page): string {
+  const head = html.slice(0, META_BYTES).replace(/<!--.*?-->/gs, '');
+  const [, declared = 'utf-8'] = DECLARED_ENCODING.exec(head) ?? [];
+  const claimsUtf8 = html.startsWith(BYTE_ORDER_MARK) || /^utf-?8$/i.test(declared);
+  return isUtf8 && claimsUtf8 ? 'text/html;charset=utf-8' : 'text/html';
+}
+
+/** Serves the files of some folders, with prerendering and deep links for their pages. */
 export class StaticFiles {
-  readonly #folders: Folder[];
+  readonly #folders: StaticFolder[];
 
   constructor(
     folders: (string | StaticOptions)[],
     private readonly services: PageServices,
   ) {
-    this.#folders = folders.map((root) => new Folder(typeof root === 'string' ? { root } : root, services));
-  }
-
-  serve(request: IncomingMessage, response: ServerResponse, url: URL, next: () => void, index = 0): void {
-    const folder = this.#folders[index];
-    if (!folder || (request.method !== 'GET' && request.method !== 'HEAD')) return next();
-    folder
-      .serve(request, response, url, () => this.serve(request, response, url, next, index + 1))
-      .catch((error: unknown) => {
-        this.services.logger.error('Serving a file failed:', error);
-        response.destroy();
-      });
-  }
-}
-
-/** A folder of pages. */
-class Folder {
-  readonly #root: string;
-  readonly #send: ReturnType<typeof sirv>;
-
-  constructor(
-    private readonly options: StaticOptions,
-    private readonly services: PageServices,
-  ) {
-    if (!statSync(options.root, { throwIfNoEntry: false })?.isDirectory()) {
-      throw new Error(`There is no folder ${options.root} to serve. Check --static (or the static option).`);
-    }
-    this.#root = realpathSync.native(options.root);
-    this.#send = sirv(this.#root, { dev: true, etag: true, extensions: [] });
-  }
-
-  #isPublic(file: string): boolean {
-    const names = relative(this.#root, file).split(sep);
-    // A leading dot also covers "..", which is how anything above the root begins.
-    if (!file.startsWith(this.#root) || names.some((name) => name.startsWith('.'))) return false;
-    if (names[0]!.toLowerCase() === 'data' || PRIVATE_FILE.test(names.at(-1)!)) return false;
-    const inDatabase = names.some((_, depth) =>
-      existsSync(join(this.#root, ...names.slice(0, depth), 'PG_VERSION')),
+    this.#folders = folders.map(
+      (folder) => new StaticFolder(typeof folder === 'string' ? { root: folder } : folder, services.warn),
     );
-    return !inDatabase && !this.options.isPrivate?.(file);
   }
 
-  /** The real path of the public file that a URL's path names. Links are followed before it is judged. */
-  find(path: string): string | undefined {
-    const name = decode(path);
-    if (name === undefined || /(^|[/\\])\./.test(name)) return undefined;
-    for (const candidate of name.endsWith('/') ? [`${name}index.html`] : [name, `${name}.html`]) {
-      try {
-        const file = realpathSync.native(join(this.#root, candidate));
-        if (statSync(file).isFile() && this.#isPublic(file)) return file;
-      } catch {
-        // No such file, or a name that no file can have.
+  serve(request: IncomingMessage, response: ServerResponse, url: URL, next: () => void): void {
+    const name = nameIn(url);
+    const isRead = request.method === 'GET' || request.method === 'HEAD';
+    if (!this.#folders.length || !isRead || name === undefined) return next();
+    this.#serve(request, response, url, name, next).catch((error: unknown) => {
+      this.services.logger.error('Serving a file failed:', error);
+      if (response.headersSent) response.destroy();
+      else response.writeHead(500, { 'content-type': 'text/plain' }).end('Internal Server Error\n');
+    });
+  }
+
+  async #serve(
+    request: IncomingMessage,
+    response: ServerResponse,
+    url: URL,
+    name: string,
+    next: () => void,
+  ): Promise<void> {
+    for (const folder of this.#folders) {
+      const path = name.endsWith('/')
+        ? folder.find(`${name}index.html`)
+        : (folder.find(name) ?? folder.find(`${name}.html`));
+      if (path && /\.html?$/i.test(path)) return this.#sendPage(request, response, await readPage(path));
+      if (path) return sendFile(request, response, { path, stats: await stat(path) });
+      if (folder.find(`${name}/index.html`)) {
+        response.writeHead(301, { location: `./${url.pathname.split('/').at(-1)}/${url.search}` }).end();
+        return;
       }
     }
-    return undefined;
+    const app = await this.#appAbove(name, request);
+    if (app) await this.#sendPage(request, response, app);
+    else next();
   }
 
-  /** The nearest index.html above a path, unless the request is for a missing script, image or the like. */
-  #appAbove(path: string, { accept = '' }: IncomingMessage['headers']): string | undefined {
-    const names = path.split('/').slice(0, DEEPEST_APP);
-    if (path.split('/').at(-1)!.includes('.') && !accept.includes('text/html')) return undefined;
-    while (names.pop() !== undefined && names.length) {
-      const file = this.find(`${names.join('/')}/`);
-      if (file) return file;
+  /** For a deep link: the nearest index.html above it, if that page has a `<live-template navigate>`. */
+  async #appAbove(name: string, { headers }: IncomingMessage): Promise<Page | undefined> {
+    const parts = name.split('/');
+    const isMissingAsset = parts.at(-1)!.includes('.') && !headers.accept?.includes('text/html');
+    if (isMissingAsset) return undefined;
+    const indexes: string[] = [];
+    for (let depth = Math.min(parts.length, DEEPEST_APP) - 1; depth > 0; depth--) {
+      indexes.push(`${parts.slice(0, depth).join('/')}/index.html`);
+    }
+    for (const folder of this.#folders) {
+      const path = indexes.map((index) => folder.find(index)).find(Boolean);
+      const page = path ? await readPage(path) : undefined;
+      if (page && hasElementWith('navigate', page.html)) return page;
     }
     return undefined;
   }
 
-  async #read(file: string): Promise<string> {
-    const bytes = await readFile(file).catch(() => Buffer.alloc(0));
-    if (isText(bytes)) return bytes.toString();
-    this.services.warn(
-      `${file} is not UTF-8 text, so it gets no prerendering or deep links. Save it as UTF-8.`,
-    );
-    return '';
-  }
-
-  async serve(request: IncomingMessage, response: ServerResponse, url: URL, next: () => void): Promise<void> {
-    const found = this.find(url.pathname);
-    if (!found && this.find(`${url.pathname}/`)) {
-      return void response
-        .writeHead(301, { location: `./${url.pathname.split('/').at(-1)}/${url.search}` })
-        .end();
-    }
-    const file = found ?? this.#appAbove(url.pathname, request.headers);
-    const html = file?.endsWith('.html') ? await this.#read(file) : '';
-    if (!file || (!found && !hasElementWith('navigate', html))) return next();
+  async #sendPage(request: IncomingMessage, response: ServerResponse, page: Page): Promise<void> {
+    const { path, bytes, html } = page;
     if (hasElementWith('prerender', html)) {
-      const page = await this.services.prerender(html, request);
-      return void response.writeHead(page.status, page.headers).end(page.html);
+      if (page.isUtf8) {
+        const rendered = await this.services.prerender(html, request);
+        response.writeHead(rendered.status, rendered.headers).end(rendered.html);
+        return;
+      }
+      this.services.warn(`${path} is not UTF-8 text, so it gets no prerendering. Save it as UTF-8.`);
     }
-    // sirv gets only the path that was judged, and only a range that it can handle.
-    request.url = `/${encodeURI(relative(this.#root, file).replaceAll(sep, '/'))}`;
-    const [, first, last] = /^bytes=(\d{1,15})-(\d{0,15})$/.exec(request.headers.range ?? '') ?? [];
-    if (!first || (last && Number(last) < Number(first))) delete request.headers.range;
-    this.#send(request, response, next);
+    const headers = { 'content-type': contentTypeOf(page) };
+    await sendFile(request, response, { path, bytes, headers, stats: await stat(path) });
   }
 }

@@ -115,7 +115,7 @@ it('the example of a channel test passes', async () => {
 it('the tutorial works, step by step', { timeout: 160_000 }, async () => {
   const files = filesOf('docs/tutorial.md');
   const cwd = projectWith(files);
-  const serve = (...flags) => cli(['serve', 'channels.ts', '--static', '.', '--watch', ...flags], { cwd });
+  const serve = (...flags) => cli(['serve', 'channels.ts', '--watch', ...flags], { cwd });
   const server = serve();
   const origin = await server.ready;
   const [page, other] = [await open(origin), await open(origin)];

@@ -18,9 +18,8 @@ const request = (origin, path, headers) =>
 describe('init', () => {
   it('writes files that run as they are, and never overwrites', async () => {
     const cwd = folderWith();
-    expect((await cli(['init', 'app'], { cwd }).exited).output).toContain(
-      'serve app/channels.ts --static app',
-    );
+    expect((await cli(['init', 'app'], { cwd }).exited).output).toContain('serve app/channels.ts\n');
+    expect(readFileSync(joinPath(cwd, 'app/public/index.html'), 'utf8')).toContain('<live-template');
     const origin = await cli(['serve', 'app/channels.ts'], { cwd }).ready;
     expect(await (await fetch(origin)).text()).toContain('<live-template');
     const live = await join(`${origin}/live_state`, 'todo:all');
@@ -137,5 +136,57 @@ describe('serve', () => {
     child.kill('SIGTERM');
     await answer;
     expect([(await exited).code, readFileSync(joinPath(cwd, 'last.json'), 'utf8')]).toEqual([0, '{"n":1}']);
+  });
+});
+
+describe('a second signal', () => {
+  const closing = (hook) =>
+    folderWith({
+      'c.js': `export default { a: { shared: () => ({}), close() { console.log('closing'); ${hook} } } };`,
+    });
+  async function interrupt(cwd, signal) {
+    const server = cli(['serve', 'c.js'], { cwd });
+    await join(`${await server.ready}/live_state`, 'a');
+    server.child.kill(signal);
+    await server.printed(/closing/);
+    return server;
+  }
+
+  it('of another kind ends the process at once', async () => {
+    const { child, exited } = await interrupt(closing('return new Promise(() => {});'), 'SIGTERM');
+    child.kill('SIGINT');
+    expect((await exited).code).toBe(130);
+  });
+
+  it('of the same kind ends it too, unless it is the copy that npm passes on', async () => {
+    // The hook blocks the event loop, so the copy is handled late.
+    const block =
+      'Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 600); return new Promise(() => {});';
+    const { child, exited, printed } = await interrupt(closing(block), 'SIGINT');
+    child.kill('SIGINT');
+    await printed(/Ctrl\+C again/);
+    child.kill('SIGINT');
+    expect((await exited).code).toBe(130);
+  });
+});
+
+describe('options.start under serve', () => {
+  it('ends the process with one line when it fails', async () => {
+    const cwd = folderWith({
+      'c.ts': `${CHANNELS}\nexport const options = { start() { throw new Error('no queue'); } };`,
+    });
+    const { code, output } = await cli(['serve', 'c.ts'], { cwd }).exited;
+    expect([code, output]).toEqual([
+      1,
+      expect.stringMatching(/^live-template: options.start failed: no queue .*c\.ts:3.*\n$/),
+    ]);
+  });
+
+  it('is cleaned up when the port is in use', async () => {
+    const cwd = folderWith({
+      'c.ts': `${CHANNELS}\nexport const options = { start: () => () => console.log('cleaned') };`,
+    });
+    const port = String(portOf((await start({})).url));
+    expect((await cli(['serve', 'c.ts', '--port', port], { cwd }).exited).output).toContain('cleaned');
   });
 });

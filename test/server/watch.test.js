@@ -49,3 +49,25 @@ it.each(['ts', 'mjs'])(
     expect((await add()).count).toBe(100);
   },
 );
+
+it('serve --watch takes up a new fetch, and cleans up before it starts again', async () => {
+  const file = (name) => `export default { a: {} };
+    export const options = {
+      fetch: () => new Response('${name}'),
+      start() { console.log('start ${name}'); return () => console.log('stop ${name}'); },
+    };`;
+  const cwd = folderWith({ 'channels.ts': file('one') });
+  const server = cli(['serve', 'channels.ts', '--watch'], { cwd });
+  const origin = await server.ready;
+  expect(await (await fetch(origin)).text()).toBe('one');
+  writeFileSync(joinPath(cwd, 'channels.ts'), file('two'));
+  await server.printed(/Reloaded/);
+  expect(await (await fetch(origin)).text()).toBe('two');
+  server.child.kill('SIGTERM');
+  expect((await server.exited).output.match(/^st\w+ \w+/gm)).toEqual([
+    'start one',
+    'stop one',
+    'start two',
+    'stop two',
+  ]);
+});
