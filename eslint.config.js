@@ -18,7 +18,7 @@ const mayNotImport = (files, folders) => ({
 });
 
 export default typescript.config(
-  { ignores: ['dist', '**/node_modules', '.data'] },
+  { ignores: ['dist', '**/node_modules', '.data', '.cache'] },
   js.configs.recommended,
   { languageOptions: { globals: { ...globals.browser, ...globals.node } } },
   { files: ['test/browser/**'], languageOptions: { globals: globals.mocha } },

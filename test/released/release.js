@@ -1,0 +1,65 @@
+import { execFile } from 'node:child_process';
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { root } from '../../scripts/shell.js';
+
+const COMMIT = 'b26dcc0';
+const CACHE = join(root, '.cache');
+
+const run = promisify(execFile);
+
+export const manifestOf = (kit) => JSON.parse(readFileSync(join(kit, 'package.json'), 'utf8'));
+
+async function checkOut(folder) {
+  const archive = join(folder, 'release.tar');
+  try {
+    await run('git', ['archive', '--output', archive, COMMIT], { cwd: root });
+  } catch (cause) {
+    throw new Error(`These tests need commit ${COMMIT}. In a shallow clone, run "git fetch --unshallow".`, {
+      cause,
+    });
+  }
+  await run('tar', ['-xf', 'release.tar'], { cwd: folder });
+  rmSync(archive);
+}
+
+/** The release borrows today's packages, so that the tests need no network. */
+function linkDependencies(folder) {
+  const { dependencies, devDependencies } = manifestOf(root);
+  for (const name of Object.keys(manifestOf(folder).dependencies)) {
+    if (!dependencies[name] && !devDependencies[name])
+      throw new Error(`The release needs ${name}. Keep it in devDependencies.`);
+  }
+  symlinkSync(join(root, 'node_modules'), join(folder, 'node_modules'), 'junction');
+}
+
+async function build(folder) {
+  const node = (...args) => run(process.execPath, args, { cwd: folder });
+  mkdirSync(join(folder, 'dist'));
+  await Promise.all([
+    node('node_modules/typescript/bin/tsc', '--noCheck'),
+    node('--eval', "import('./scripts/bundles.js').then(({ buildBundles }) => buildBundles())"),
+  ]);
+}
+
+/** Resolves with the folder of the released package, which is built from git's history on first use. */
+export async function buildRelease() {
+  const release = join(CACHE, `release-${COMMIT}`);
+  if (existsSync(release)) return release;
+  mkdirSync(CACHE, { recursive: true });
+  // Only a finished build gets the name, so an interrupted one is never used.
+  const draft = mkdtempSync(`${release}-`);
+  try {
+    await checkOut(draft);
+    linkDependencies(draft);
+    await build(draft);
+    renameSync(draft, release);
+  } catch (error) {
+    // Another test file may have finished the same build first.
+    if (!existsSync(release)) throw error;
+  } finally {
+    rmSync(draft, { recursive: true, force: true });
+  }
+  return release;
+}
