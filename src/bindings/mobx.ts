@@ -1,6 +1,6 @@
 import { observable, runInAction, type IObservableValue } from 'mobx';
 import { LiveError } from '../client/live-error.ts';
-import type { Status } from '../client/live-state.ts';
+import type { LiveState, Status } from '../client/live-state.ts';
 import type { Lease } from '../client/shared-states.ts';
 import { getOwn } from '../protocol/json.ts';
 import { hold, push, unsent } from './hold.ts';
@@ -24,6 +24,8 @@ export class LiveViewModel<Channel = unknown> {
   readonly #status = box<Status>('offline');
   readonly #mirrors: { key: string; initial: unknown; value: IObservableValue<unknown> }[] = [];
   #lease: Lease | undefined;
+  /** Where the fields' values came from. */
+  #mirrored: LiveState | undefined;
 
   constructor(source: Source<Channel>) {
     this.#source = source;
@@ -55,11 +57,15 @@ export class LiveViewModel<Channel = unknown> {
   }
 
   #update(): void {
-    const { state, status = 'offline' } = this.#lease?.liveState ?? {};
+    const liveState = this.#lease?.liveState;
+    const { state, status = 'offline' } = liveState ?? {};
+    // After a reset, and in a new join that may be someone else's, the last visitor's values must go.
+    const isStale = liveState && (liveState === this.#mirrored || this.#mirrored?.identity);
+    if (state) this.#mirrored = liveState;
     runInAction(() => {
       this.#status.set(status);
-      for (const { key, initial, value } of state ? this.#mirrors : []) {
-        const given = getOwn(state, key);
+      for (const { key, initial, value } of state || isStale ? this.#mirrors : []) {
+        const given = getOwn(state ?? {}, key);
         value.set(given === undefined ? initial : given);
       }
     });

@@ -19,5 +19,9 @@ export class LiveError extends Error {
   }
 }
 
+/** The channel has turned the visitor away, as opposed to having failed. */
+export const isRefusal = (error?: LiveError): boolean =>
+  error?.code === 'refused' || error?.code === 'rejected';
+
 export const missingFile = (cause: unknown): LiveError =>
   new LiveError('config', `${String(cause)}. Serve all of dist/live-template.*.js from one folder.`);

@@ -9,8 +9,9 @@ import {
   STATE,
   TROUBLE,
   type Failure,
+  type Farewell,
 } from '../protocol/wire.ts';
-import { LiveError } from './live-error.ts';
+import { isRefusal, LiveError } from './live-error.ts';
 import { Membership, type Member } from './membership.ts';
 import { checkOptions, type LiveStateOptions } from './options.ts';
 import { Outbox } from './outbox.ts';
@@ -23,6 +24,8 @@ export interface LiveStateEventMap<State = JsonObject> {
   'livestate-connect': CustomEvent<{ state: State }>;
   'livestate-change': CustomEvent<{ state: State; version: number }>;
   'livestate-patch': CustomEvent<{ patch: Operation[]; version: number }>;
+  /** The visitor was disconnected or has become someone else. The state is gone, until the next join's. */
+  'livestate-reset': CustomEvent<null>;
   'livestate-error': CustomEvent<LiveError>;
   'livestate-status': CustomEvent<{ status: Status; pending: number }>;
 }
@@ -54,7 +57,7 @@ export interface LiveState<State = JsonObject> {
 /** A copy of one channel's state that keeps itself current, and the way to send the channel events. */
 // eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging
 export class LiveState<State = JsonObject> extends EventTarget {
-  /** Undefined until the first state. Each change makes a new object; do not change it yourself. */
+  /** Undefined until the first state, and after a reset. Each change makes a new object; do not change it yourself. */
   state: State | undefined;
   status: Status = 'connecting';
   /** What keeps it from being live, or keeps a live query from being current. */
@@ -67,6 +70,8 @@ export class LiveState<State = JsonObject> extends EventTarget {
   readonly #outbox = new Outbox();
   /** @internal Between `connect` and `disconnect`. */
   membership: Membership | undefined;
+  /** @internal Whose the last join was: a hash, or null for nobody's. Undefined before the first join. */
+  identity: string | null | undefined;
   /** While set, events fail with it at once. */
   #refusal: LiveError | undefined;
   #version = 0;
@@ -86,25 +91,53 @@ export class LiveState<State = JsonObject> extends EventTarget {
     return this.#outbox.entries.size;
   }
 
+  /** Joins the channel. After a refusal, it tries again without the wait. */
   connect(): void {
-    if (this.membership) return;
+    // The test client's membership never waits, so it lacks this method.
+    if (this.membership) return this.membership.retryIfRefused?.();
     this.#refusal = undefined;
     this.membership = this.join({
-      joined: (resumed) => {
-        this.#refusal = undefined;
-        if (!resumed) this.#outbox.abandon();
-      },
+      joined: (resumed) => this.#joined(resumed),
       received: (event, payload, ref) => this.#receive(event, payload as Message, ref),
-      lost: (error, farewell) => {
-        this.#interrupt(farewell?.received);
-        this.#setStatus(error && error.code !== 'connection' ? 'error' : 'offline', error);
-        // Waiting is unlikely to mend these, so events must not seem to be on their way.
-        if (error?.code === 'refused' || error?.code === 'unknown-topic' || error?.code === 'rejected') {
-          this.#outbox.abandon((this.#refusal = error));
-        }
-      },
+      lost: (error, farewell) => this.#lost(error, farewell),
     });
     this.#setStatus('connecting');
+  }
+
+  #joined(resumed: boolean): void {
+    const former = this.identity;
+    this.identity = this.membership?.agreement?.identity ?? null;
+    this.#refusal = undefined;
+    if (former !== undefined && former !== this.identity) {
+      this.#reset(new LiveError('disconnected', 'Not sent: the visitor has signed in or out since.'));
+    } else if (!resumed) this.#outbox.abandon();
+  }
+
+  #lost(error?: LiveError, farewell?: Farewell): void {
+    this.#interrupt(farewell?.received);
+    if (farewell?.disconnected) {
+      return this.#reset(new LiveError('disconnected', 'Not sent: the server has ended this visit.'));
+    }
+    if (error && isRefusal(error) && this.identity) {
+      this.identity = null;
+      this.#reset(error);
+    }
+    this.#setStatus(error && error.code !== 'connection' ? 'error' : 'offline', error);
+    // Waiting is unlikely to mend these, so events must not seem to be on their way.
+    if (isRefusal(error) || error?.code === 'unknown-topic') {
+      this.#refusal = error;
+      this.#outbox.abandon(error);
+    }
+  }
+
+  /** Drops all that was the former visitor's. Their waiting events fail with `reason`. */
+  #reset(reason: LiveError): void {
+    this.state = undefined;
+    this.error = undefined;
+    this.status = 'connecting';
+    this.#dispatch('livestate-reset', null);
+    this.#outbox.abandon(reason);
+    this.announce();
   }
 
   /** @internal The test client joins without a socket. */

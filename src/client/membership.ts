@@ -2,9 +2,9 @@ import type { Channel } from 'phoenix';
 import { CLOSE, EXTRAS, LEAVE, REJOIN, UNAUTHORIZED, UNMATCHED_TOPIC, URL_PARAM } from '../protocol/wire.ts';
 import type { Agreement, ErrorCode, Farewell, JoinExtras } from '../protocol/wire.ts';
 import { backOff } from '../protocol/back-off.ts';
-import { LiveError } from './live-error.ts';
+import { isRefusal, LiveError } from './live-error.ts';
 import { checkParams, type LiveStateOptions } from './options.ts';
-import { socketFor, type SharedSocket } from './sockets.ts';
+import { SocketPool, type SharedSocket } from './sockets.ts';
 
 /** Longer than a silent loss takes to notice, because phoenix leaves a channel whose join times out. */
 const JOIN_TIMEOUT_MS = 30_000;
@@ -12,6 +12,7 @@ const JOIN_TIMEOUT_MS = 30_000;
 /** What it takes to end a channel without telling the server. phoenix's types leave it out. */
 type OpenChannel = Channel & {
   joinRef(): string;
+  isJoined(): boolean;
   trigger(event: string): void;
   joinPush: { cancelTimeout(): void };
 };
@@ -30,8 +31,10 @@ export class Membership {
   tries = 0;
   readonly options: LiveStateOptions;
   readonly #member: Member;
-  readonly shared: SharedSocket;
-  readonly #listeners: string[];
+  readonly pool: SocketPool;
+  /** None during the wait after a refusal or a `disconnect`. */
+  shared: SharedSocket | undefined;
+  #listeners: string[] = [];
   #channel: OpenChannel | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #attempt = 0;
@@ -39,26 +42,47 @@ export class Membership {
   constructor(url: URL, options: LiveStateOptions, member: Member) {
     this.options = options;
     this.#member = member;
-    const { socket, topics } = (this.shared = socketFor(url, options.topic, !!options.longpoll));
-    topics.set(options.topic, () => this.send(LEAVE));
-    const unreachable = `Cannot reach ${url.host}. Check url, and that the server runs and allows this origin.`;
+    this.pool = SocketPool.for(url, !!options.longpoll);
+    this.#takeSocket();
+    // The visitor may have signed in while they were in another tab or window.
+    globalThis.document?.addEventListener('visibilitychange', this.#onReturn);
+    globalThis.addEventListener?.('focus', this.#onReturn);
+  }
+
+  readonly #onReturn = (): void => {
+    if (document.visibilityState === 'visible') this.retryIfRefused();
+  };
+
+  #takeSocket(): void {
+    const { topic } = this.options;
+    this.shared = this.pool.socketFor(topic);
+    const { socket, topics } = this.shared;
+    topics.set(topic, () => this.send(LEAVE));
+    const unreachable = `Cannot reach ${this.pool.url.host}. Check url, and that the server runs and allows this origin.`;
     this.#listeners = [
       socket.onOpen(() => void this.#join()),
-      socket.onError(() => member.lost(new LiveError('connection', unreachable))),
+      socket.onError(() => this.#member.lost(new LiveError('connection', unreachable))),
     ];
     socket.connect();
     void this.#join();
   }
 
+  #releaseSocket(): void {
+    this.shared?.socket.off(this.#listeners);
+    this.shared?.release(this.options.topic);
+    this.shared = undefined;
+  }
+
   async #join(): Promise<void> {
-    const { socket } = this.shared;
+    const socket = this.shared?.socket;
     const { topic, params = {}, navigates } = this.options;
-    if (this.#channel || !socket.isConnected()) return;
+    if (this.#channel || !socket?.isConnected()) return;
     clearTimeout(this.#timer);
     const attempt = ++this.#attempt;
     let payload: object;
     try {
-      const extras: JoinExtras | undefined = this.agreement && { resume: this.agreement.session };
+      const { session, identity } = this.agreement ?? {};
+      const extras: JoinExtras | undefined = session ? { resume: session, identity } : undefined;
       const given = checkParams(await (typeof params === 'function' ? params() : params));
       const url = navigates ? location.pathname + location.search : undefined;
       payload = JSON.parse(JSON.stringify({ [URL_PARAM]: url, ...given, [EXTRAS]: extras })) as object;
@@ -89,18 +113,34 @@ export class Membership {
   }
 
   send(event: string, payload: unknown = {}, ref?: string): void {
-    const { socket } = this.shared;
-    if (!this.#channel || !socket.isConnected()) return;
+    const socket = this.shared?.socket;
+    if (!this.#channel || !socket?.isConnected()) return;
     const { topic } = this.options;
     socket.push({ topic, event, payload, ref: ref ?? socket.makeRef(), join_ref: this.#channel.joinRef() });
   }
 
   /** Joins again, soon, or much later after a refusal. The server is not told, so the visitor can resume. */
   retry(error?: LiveError, farewell?: Farewell): void {
+    const wasAccepted = this.#channel?.isJoined();
     this.#drop();
     const wait = error ? backOff(this.tries++, 4_000, 60_000) : backOff(this.tries++, 200, 10_000);
-    this.#timer = setTimeout(() => void this.#join(), wait);
+    // The page drops this visitor, so there is nobody to resume.
+    if (farewell?.disconnected || (isRefusal(error) && this.agreement?.identity)) this.agreement = undefined;
+    // An `authorize` that throws on a missing cookie has refused too, though its code is `failed`.
+    if (farewell?.disconnected || isRefusal(error) || (error?.code === 'failed' && !wasAccepted)) {
+      this.pool.retire();
+      this.#releaseSocket();
+    }
+    this.#timer = setTimeout(() => (this.shared ? void this.#join() : this.retryIfRefused()), wait);
     this.#member.lost(error, farewell);
+  }
+
+  /** Cuts short the wait after a refusal. Cookies travel only when a socket opens, so it takes a new one. */
+  retryIfRefused(): void {
+    if (this.shared) return;
+    clearTimeout(this.#timer);
+    this.pool.retire();
+    this.#takeSocket();
   }
 
   #drop(): void {
@@ -118,8 +158,11 @@ export class Membership {
   leave(): void {
     this.send(LEAVE);
     this.#drop();
-    this.shared.socket.off(this.#listeners);
-    this.shared.release(this.options.topic);
+    // The join that takes the place of a refused one needs today's cookies too.
+    if (!this.shared) this.pool.retire();
+    this.#releaseSocket();
+    globalThis.document?.removeEventListener('visibilitychange', this.#onReturn);
+    globalThis.removeEventListener?.('focus', this.#onReturn);
   }
 }
 

@@ -17,11 +17,10 @@ export interface SharedSocket {
   socket: Socket;
   /** Each joined topic, with what to do when the page goes away for good. */
   topics: Map<string, () => void>;
+  /** Its connection takes no more joins, because the cookies that it was opened with may be out of date. */
+  isRetired: boolean;
   release(topic: string): void;
 }
-
-/** A phoenix `Socket` leaves listeners on the window for good, so sockets are kept and used again. */
-const pools = new Map<string, SharedSocket[]>();
 
 function createSocket(url: URL, mayPoll: boolean): SharedSocket {
   const topics = new Map<string, () => void>();
@@ -89,15 +88,42 @@ function createSocket(url: URL, mayPoll: boolean): SharedSocket {
     setTimeout(closeIfUnused, polling ? LONG_POLL_LINGER_MS : 0);
   }
 
-  return { socket, topics, release };
+  const shared = { socket, topics, isRetired: false, release };
+  socket.onOpen(() => void (shared.isRetired = false));
+  return shared;
 }
 
-/** The socket for a URL. Phoenix closes the first of two joins of a topic, so a second one gets another. */
-export function socketFor(url: URL, topic: string, mayPoll: boolean): SharedSocket {
-  const key = `${mayPoll} ${url.href}`;
-  const pool = pools.get(key) ?? [];
-  pools.set(key, pool);
-  let shared = pool.find(({ topics }) => !topics.has(topic));
-  if (!shared) pool.push((shared = createSocket(url, mayPoll)));
-  return shared;
+/** The sockets to one URL. A phoenix `Socket` leaves listeners on the window for good, so each is used again. */
+export class SocketPool {
+  static readonly #pools = new Map<string, SocketPool>();
+  readonly #sockets: SharedSocket[] = [];
+
+  static for(url: URL, mayPoll: boolean): SocketPool {
+    const key = `${mayPoll} ${url.href}`;
+    const pool = this.#pools.get(key) ?? new SocketPool(url, mayPoll);
+    this.#pools.set(key, pool);
+    return pool;
+  }
+
+  private constructor(
+    readonly url: URL,
+    private readonly mayPoll: boolean,
+  ) {}
+
+  /** Phoenix closes the first of two joins of a topic, so a second one gets another socket. */
+  socketFor(topic: string): SharedSocket {
+    let shared = this.#sockets.find(
+      ({ socket, topics, isRetired }) => !topics.has(topic) && !(isRetired && socket.isConnected()),
+    );
+    if (!shared) {
+      shared = createSocket(this.url, this.mayPoll);
+      this.#sockets.push(shared);
+    }
+    return shared;
+  }
+
+  /** Later joins get a new connection, which carries today's cookies. What is joined stays where it is. */
+  retire(): void {
+    for (const shared of this.#sockets) shared.isRetired = true;
+  }
 }

@@ -29,6 +29,7 @@ function parseJson(text: string | null): unknown {
  * @fires {CustomEvent} livestate-connect - The first state of a join is on screen.
  * @fires {CustomEvent} livestate-change - A new state is on screen.
  * @fires {CustomEvent} livestate-patch - A patch was applied.
+ * @fires {CustomEvent} livestate-reset - The visitor was disconnected or has become someone else, and their content is gone.
  * @fires {CustomEvent} livestate-error - Something failed. The detail is a LiveError.
  * @fires {CustomEvent} livestate-status - The status, or the number of events under way, changed.
  */
@@ -74,6 +75,7 @@ export class LiveTemplateElement extends ReactiveElement {
   #lastState: JsonObject | undefined;
   #features: AbortController | undefined;
   #active = false;
+  #isPrerendered = false;
 
   /** The connection. */
   get liveState(): LiveState | undefined {
@@ -101,8 +103,12 @@ export class LiveTemplateElement extends ReactiveElement {
     this.performUpdate();
     this.#active = true;
     this.#lastState = parseJson(this.getAttribute('first-state')) as JsonObject | undefined;
+    this.#isPrerendered ||= !!this.#lastState;
+    // Whom the first state was rendered for. It is empty for an anonymous visitor.
+    const identity = this.getAttribute('first-identity') ?? undefined;
     this.removeAttribute('first-state');
-    this.#connect();
+    this.removeAttribute('first-identity');
+    this.#connect(identity === '' ? null : identity);
     this.#provide();
     this.#loadFeatures();
     queueMicrotask(this.#startView);
@@ -114,10 +120,13 @@ export class LiveTemplateElement extends ReactiveElement {
     queueMicrotask(() => {
       if (this.isConnected || !this.#active) return;
       this.#active = false;
+      const isPrivate = this.#liveState?.identity;
       this.#disconnect();
       this.#provide();
       this.#loadFeatures();
-      this.#view?.stop();
+      // Someone else may be signed in by the time that the element is put back.
+      if (isPrivate) this.#view?.clear();
+      else this.#view?.stop();
     });
   }
 
@@ -126,10 +135,13 @@ export class LiveTemplateElement extends ReactiveElement {
     const isElsewhere = changed.has('url') || changed.has('topic') || changed.has('consumeContext');
     if (isElsewhere || changed.has('params') || changed.has('longpoll') || changed.has('navigate')) {
       const state = this.state ?? this.#lastState;
+      const { identity, membership } = this.#liveState ?? {};
+      // New params are how a page joins again when a cookie has changed, and only a new socket carries that.
+      if (changed.has('params') && membership?.agreement) membership.pool.retire();
       this.#disconnect();
       if (isElsewhere && state) this.#view?.clear();
       else this.#lastState = state;
-      this.#connect();
+      this.#connect(isElsewhere ? undefined : identity);
     }
     if (changed.has('provideContext')) this.#provide();
     if (changed.has('navigate') || changed.has('debug')) this.#loadFeatures();
@@ -157,7 +169,7 @@ export class LiveTemplateElement extends ReactiveElement {
     if (document.readyState === 'loading') {
       document.addEventListener('readystatechange', this.#startView, { once: true });
     } else if (this.firstElementChild) {
-      this.#view = new View(this, (error) => this.#report(error));
+      this.#view = new View(this, (error) => this.#report(error), this.#isPrerendered);
       this.#render();
     } else {
       new MutationObserver((_, observer) => (observer.disconnect(), this.#startView())).observe(this, {
@@ -166,7 +178,8 @@ export class LiveTemplateElement extends ReactiveElement {
     }
   };
 
-  #connect(): void {
+  /** `shown` is the identity of the visitor whose content stays on screen. */
+  #connect(shown?: LiveState['identity']): void {
     const { url, topic, params, longpoll, consumeContext } = this;
     if (consumeContext && !(url && topic)) {
       const context: LiveContext = createContext(consumeContext);
@@ -184,7 +197,11 @@ export class LiveTemplateElement extends ReactiveElement {
           longpoll,
           navigates: this.navigate != null,
         });
-        this.#use(this.#lease.liveState);
+        const { liveState } = this.#lease;
+        // One that has yet to join resets itself if it turns out to be someone else's.
+        if (liveState.identity === undefined) liveState.identity = shown;
+        else if (shown !== undefined && shown !== liveState.identity) this.#clear();
+        this.#use(liveState);
       } catch (error) {
         const mistake = (this.#mistake = error as LiveError);
         // A script, or an outer template that is waiting for its state, may be about to set what is missing.
@@ -225,13 +242,19 @@ export class LiveTemplateElement extends ReactiveElement {
   }
 
   readonly #observe = (type: string, detail: unknown): void => {
-    if (type === 'livestate-change' || type === 'livestate-status') this.#render();
+    if (type === 'livestate-reset') this.#clear();
+    if (/^livestate-(change|status|reset)$/.test(type)) this.#render();
     // Once it has a state, the page can show a rejection or an outage. The rest is for its developer.
     const { code } = (type === 'livestate-error' ? detail : {}) as Partial<LiveError>;
     const isForDeveloper = code && ((code !== 'rejected' && code !== 'connection') || !this.state);
     if (isForDeveloper && this.#lease) this.#report(detail as LiveError);
     else this.#dispatch(type, detail);
   };
+
+  #clear(): void {
+    this.#lastState = undefined;
+    this.#view?.clear();
+  }
 
   #render(): void {
     const { status, liveState, state } = this;

@@ -109,7 +109,7 @@ export default function startInspector(
     const { liveState } = element;
     const membership = liveState?.membership;
     topic = membership?.options.topic;
-    useTap(membership && Tap.of(membership.shared.socket));
+    useTap(membership?.shared && Tap.of(membership.shared.socket));
     title.textContent = `${topic ?? 'live-template'}: ${element.getAttribute('status')}, ${liveState?.pending ?? 0} pending`;
     drawing ||= requestAnimationFrame(
       () => ((drawing = 0), (state.textContent = pretty(element.liveState?.state))),
@@ -119,6 +119,7 @@ export default function startInspector(
   panel.addEventListener('input', () => setSwitches(true));
   for (const type of ['livestate-change', 'livestate-status'])
     element.addEventListener(type, draw, { signal });
+  element.addEventListener('livestate-reset', () => log.replaceChildren(), { signal });
   signal.addEventListener('abort', () => (useTap(undefined), panel.remove()));
   openDock().append(panel);
   draw();

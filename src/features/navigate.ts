@@ -68,6 +68,8 @@ export default function startNavigation(element: Host, signal: AbortSignal, send
   let pending = 0;
   let lastPage = '';
   let lastMove: string | undefined;
+  // A prerendered page came with its first visitor's title.
+  const neutralTitle = element.hasAttribute('prerender') ? '' : document.title;
 
   /** Returns whether the server has moved the visitor on. */
   function follow(): boolean {
@@ -129,12 +131,18 @@ export default function startNavigation(element: Host, signal: AbortSignal, send
     positions.set(entryId(), [scrollX, scrollY]);
   }
 
+  function onReset(): void {
+    if (lastPage && (JSON.parse(lastPage) as Page).title !== undefined) document.title = neutralTitle;
+    lastPage = '';
+  }
+
   const onChange = (): void => void (follow() && arrive());
   // On the window, so that the page's own listeners can prevent it first.
   addEventListener('click', onClick, { signal });
   addEventListener('popstate', () => here() !== known && void visit(positions.get(entryId())), { signal });
   addEventListener('scroll', notePosition, { signal, passive: true });
   element.addEventListener('livestate-change', onChange, { signal });
+  element.addEventListener('livestate-reset', onReset, { signal });
   // Another element may have joined before this one came, and the URL may have changed while this file loaded.
   const page = pageOf(element);
   if (page && !page.move && page.url !== here()) void visit();

@@ -105,6 +105,7 @@ export default async function upload(
   origin.event.target!.addEventListener('reset', cancel, { signal });
   addEventListener('pagehide', () => isHandedIn || (withdraw(), cancel()), { signal });
   liveState.addEventListener('livestate-status', () => liveState.membership || cancel(), { signal });
+  liveState.addEventListener('livestate-reset', cancel, { signal });
   try {
     uploader.count(1);
     show();

@@ -29,6 +29,8 @@ export class Sender {
   uploads: Record<string, Progress> = {};
   /** How many forms are uploading, and so have yet to send their event. */
   uploading = 0;
+  /** Its view has been cleared, so what it has yet to send is a former visitor's or channel's. */
+  isClosed = false;
 
   constructor(
     readonly onAnswer: () => void,
@@ -41,6 +43,10 @@ export class Sender {
     origin?: Origin,
     given?: unknown,
   ): Promise<unknown> | undefined {
+    if (this.isClosed) {
+      this.onUnsent(new LiveError('disconnected', `"${name}" was not sent. Its visitor or channel is gone.`));
+      return undefined;
+    }
     const element = origin?.element;
     const form = origin?.event.type === 'submit' ? formOf(origin) : undefined;
     if (origin) preventNavigation(origin.event);
@@ -101,6 +107,7 @@ export class Sender {
     const feature = await import('../features/uploads.ts').catch((error) =>
       Promise.reject(report(missingFile(error))),
     );
+    if (this.isClosed) throw report(new LiveError('cancelled', 'The upload was cancelled.'));
     return feature.default(name, payload as Record<string, unknown>, {
       liveState,
       origin,

@@ -1,4 +1,4 @@
-import { LiveError } from '../client/live-error.ts';
+import { isRefusal, LiveError } from '../client/live-error.ts';
 import type { LiveState, Status } from '../client/live-state.ts';
 import { Mirror } from '../state/mirror.ts';
 import { withEdits } from '../state/optimistic.ts';
@@ -8,9 +8,9 @@ import { fieldsOf } from './forms/fields.ts';
 import { release } from './forms/ownership.ts';
 import { currentOrigin } from './listen.ts';
 import { Markup } from './markup.ts';
-import { Scope, type Ground } from './scope.ts';
+import { Scope } from './scope.ts';
 import { Sender } from './sender.ts';
-import type { Host, Origin } from './types.ts';
+import type { Context, Host, Origin } from './types.ts';
 
 /** What a view shows, and where its events go. */
 export interface Source {
@@ -22,31 +22,45 @@ export interface Source {
 
 const NO_ERRORS = {};
 
+/** A template's `sendEvent`. Without a payload, it gives a listener that sends the DOM event's. */
+function sendEvent(host: Host, name: string, given?: unknown): unknown {
+  if (given === undefined) return (event: unknown) => sendEvent(host, name, event ?? {});
+  if (!(given instanceof Event)) return host.send(name, currentOrigin, given ?? {});
+  const element = (given.currentTarget ?? given.target) as Element;
+  return host.send(
+    name,
+    currentOrigin?.event === given ? currentOrigin : { event: given, element, modifiers: [] },
+  );
+}
+
+/** A prerendered page may carry the fallback that its first state displaced. */
+function takeFallback(element: Element): DocumentFragment {
+  const template = element.querySelector<HTMLTemplateElement>(':scope > template[data-fallback]');
+  template?.remove();
+  return template?.content ?? new DocumentFragment();
+}
+
 /** An element's content, kept equal to its source's state. */
-export class View implements Host {
+export class View {
   readonly #element: Element;
   readonly #markup: Markup;
   readonly #onError: (error: LiveError) => void;
   readonly #live = new Mirror({});
   /** Apart from `$live`, so that templates cannot see it. */
   readonly #readiness = new Mirror({});
-  readonly #ground: Ground;
-  readonly #sender: Sender;
+  readonly #state = new Mirror({});
+  /** Only for a prerendered element, whose own children are a visitor's content. */
+  readonly #fallback: DocumentFragment | undefined;
+  #showsFallback = false;
+  #sender = this.#createSender();
+  #context = this.#createContext(this.#sender);
   #source: Source = { status: 'connecting' };
 
-  constructor(element: Element, onError: (error: LiveError) => void) {
+  constructor(element: Element, onError: (error: LiveError) => void, isPrerendered = false) {
     this.#element = element;
+    this.#fallback = isPrerendered ? takeFallback(element) : undefined;
     this.#markup = new Markup(element);
     this.#onError = onError;
-    this.#sender = new Sender(
-      () => this.show(),
-      (error) => (this.show(), onError(error)),
-    );
-    this.#ground = {
-      state: new Mirror({}),
-      provided: { $live: this.#live.proxy, sendEvent: this.#sendEvent },
-      hasState: () => !!this.#readiness.read('ready'),
-    };
 
     // Resetting a form, or closing its dialog, is how a visitor throws a draft away.
     const discardDrafts = ({ target }: Event): void => fieldsOf(target as Element).forEach(release);
@@ -63,6 +77,34 @@ export class View implements Host {
     element.addEventListener('click', noteClick, true);
   }
 
+  #createSender(): Sender {
+    return new Sender(
+      () => this.show(),
+      (error) => {
+        this.show();
+        this.#onError(error);
+      },
+    );
+  }
+
+  /** Directives keep their sender, so a debounced event that outlasts `clear` cannot reach the next visitor. */
+  #createContext(sender: Sender): Omit<Context, 'running'> {
+    const host: Host = {
+      report: (message) => this.#onError(new LiveError('template', message)),
+      eventType: (name) => this.#eventType(name),
+      send: (name, origin, payload) => sender.send(this.#source.liveState, name, origin, payload),
+    };
+    const scope = new Scope({
+      state: this.#state,
+      provided: {
+        $live: this.#live.proxy,
+        sendEvent: (name: string, given?: unknown) => sendEvent(host, name, given),
+      },
+      hasState: () => !!this.#readiness.read('ready'),
+    });
+    return { host, scope, depth: 0 };
+  }
+
   show(source = this.#source): void {
     const { state, status, liveState } = (this.#source = source);
     const failure = this.#sender.failure?.error;
@@ -75,29 +117,35 @@ export class View implements Host {
         pending: (liveState?.pending ?? 0) + this.#sender.uploading,
       });
       this.#readiness.update({ ready: !!state });
-      this.#ground.state.update(withEdits(liveState, state ?? {}) as Record<string, unknown>);
-      if (this.#element.isConnected)
-        this.#markup.start({ host: this, scope: new Scope(this.#ground), depth: 0 }, !!state);
+      this.#state.update(withEdits(liveState, state ?? {}) as Record<string, unknown>);
+      if (this.#element.isConnected) this.#markup.start(this.#context, !!state);
     });
+    if (state) this.#showsFallback = false;
+    else if (status !== 'error' || isRefusal(source.error)) this.#hidePrerendered();
+  }
+
+  #hidePrerendered(): void {
+    if (!this.#fallback || this.#showsFallback) return;
+    this.#showsFallback = true;
+    this.#element.replaceChildren(document.importNode(this.#fallback, true));
   }
 
   /** Stops all directives. The content stays as it is until `show` or `clear`. */
   stop(): void {
     batch(() => this.#markup.stop());
+    this.#context = this.#createContext(this.#sender);
   }
 
-  /** Forgets all that belonged to the last channel, drafts included. */
+  /** Forgets all that belonged to the last channel or visitor, drafts included. */
   clear(): void {
+    // Answers that are still to come go to the old sender, whose failures and uploads nothing shows.
+    this.#sender.isClosed = true;
+    this.#sender = this.#createSender();
     this.stop();
     this.#markup.restore();
-    this.#sender.failure = undefined;
   }
 
-  report(message: string): void {
-    this.#onError(new LiveError('template', message));
-  }
-
-  eventType(name: string): string {
+  #eventType(name: string): string {
     const listed = this.#element.getAttribute('custom-events')?.split(/[\s,]+/);
     return listed?.find((type) => type.toLowerCase() === name) ?? name;
   }
@@ -105,14 +153,4 @@ export class View implements Host {
   send(name: string, origin?: Origin, payload?: unknown): Promise<unknown> | undefined {
     return this.#sender.send(this.#source.liveState, name, origin, payload);
   }
-
-  readonly #sendEvent = (name: string, given?: unknown): unknown => {
-    if (given === undefined) return (event: unknown) => this.#sendEvent(name, event ?? {});
-    if (!(given instanceof Event)) return this.send(name, currentOrigin, given ?? {});
-    const element = (given.currentTarget ?? given.target) as Element;
-    return this.send(
-      name,
-      currentOrigin?.event === given ? currentOrigin : { event: given, element, modifiers: [] },
-    );
-  };
 }
