@@ -1,15 +1,17 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import type { FieldErrors } from '../src/protocol/wire.ts';
-import type { Subscriber } from './core/bus.ts';
-import type { RoomStore } from './core/parts.ts';
-import type { Source } from './layers/source.ts';
 
 /** Data that nothing has checked. Give an event a `schema` to get a checked, typed payload. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
 export type Unchecked = Record<string, any>;
 type Empty = Record<never, never>;
-type Awaitable<T> = T | Promise<T>;
+export type Awaitable<T> = T | Promise<T>;
+
+/** What is wrong with a form, by the name of the field. */
+export type FieldErrors = Record<string, string>;
+
+/** Who a visitor is, such as a user's id. */
+export type Identity = string | number;
 
 export interface TopicContext {
   topic: string;
@@ -24,43 +26,104 @@ export interface JoinContext<Locals> extends TopicContext {
   locals: Locals;
 }
 
-export interface AuthorizeContext extends JoinContext<Unchecked> {
+export interface RequestContext<Locals> extends JoinContext<Locals> {
   /** The headers of the request that opened the connection. */
   headers: IncomingHttpHeaders;
+  /** The cookies of that request, decoded. */
+  cookies: Record<string, string | undefined>;
 }
+
+/** Annotate `authorize`'s argument as `AuthorizeContext<{ user: User }>`, and `locals` has that type in the channel. */
+export interface AuthorizeContext<Granted = Unchecked> extends RequestContext<unknown> {
+  /** It starts empty, and may take the result of a look-up that found nothing. */
+  locals: string extends keyof Granted
+    ? Unchecked
+    : NoInfer<{ [Key in keyof Granted]?: Granted[Key] | null }>;
+}
+
+/** What `authorize` puts in `locals`, with what the `locals` hook adds. One that has no type is left out. */
+type AllLocals<Granted, Added> = string extends keyof Granted
+  ? Added
+  : string extends keyof Added
+    ? Granted
+    : Granted & Added;
+
+/** A value that keeps itself current, such as `db.live(…)`. */
+export interface Source<Value = unknown> {
+  /** Equal sources have equal keys. */
+  readonly key: string;
+  /** Only its type counts. */
+  readonly result?: Value;
+}
+
+/** What `persist` takes: the result of `connect(…)`. The server checks that when it starts. */
+export type RoomDatabase = object;
 
 /** Messages from outside the channels, such as `db.changes(…)`. */
 export interface Feed {
   /** Equal feeds have equal keys. */
   readonly key: string;
   /** @internal Returns the function that ends the subscription. */
-  subscribe(subscriber: Subscriber): () => void;
+  subscribe(subscriber: { deliver(message: string, payload: unknown): Promise<void> }): () => void;
 }
 
+/** No text has this type. It names the choices in the compiler's error. */
+interface OneOfTheMessages<Names> {
+  choices: Names;
+}
+
+/**
+ * `string` if the name is only known at run time, and `never` if it is written out.
+ * It ends in a look-up because a bare conditional type would refuse a name whose type is a type parameter.
+ */
+type IfComputed<Name extends string> = { computed: string }[Name extends unknown
+  ? Empty extends Record<Name, true>
+    ? 'computed'
+    : never
+  : never];
+
+/** A name that is written out must be one of `Names`. Any other is checked when the timer starts. */
+type MessageName<Name extends string, Names> = Name & (Names | IfComputed<Name> | OneOfTheMessages<Names>);
+
 /** What a handler can do for a visitor or for a room. It all takes effect when the handler has succeeded. */
-export interface Actions {
+export interface Actions<Names = string> {
   /** Sends a DOM event to the page. */
   emit(this: void, name: string, detail?: unknown): void;
   /** Also receive the messages that are broadcast on `topic`. */
   subscribe(this: void, topic: string | Feed): void;
   unsubscribe(this: void, topic: string | Feed): void;
   /** Runs `messages[message]` once. It replaces any timer for the same message. */
-  after(this: void, ms: number, message: string, payload?: unknown): void;
+  after<Name extends string>(
+    this: void,
+    ms: number,
+    message: MessageName<Name, Names>,
+    payload?: unknown,
+  ): void;
   /** Runs `messages[message]` again and again. It leaves an equal timer running, and replaces any other. */
-  every(this: void, ms: number, message: string, payload?: unknown): void;
+  every<Name extends string>(
+    this: void,
+    ms: number,
+    message: MessageName<Name, Names>,
+    payload?: unknown,
+  ): void;
   cancel(this: void, message: string): void;
 }
 
-export interface RoomContext<Shared> extends TopicContext, Actions {
+export interface RoomContext<Shared, Names = string> extends TopicContext, Actions<Names> {
   shared: Shared;
   /** The same actions, for the whole room. */
-  room: Actions;
+  room: Actions<Names>;
   /** Runs `messages[message]` wherever `topic` is joined or subscribed to. */
   broadcast(this: void, topic: string, message: string, payload?: unknown): void;
+  /** Ends the visitors who have this identity, on every server. Their pages join again. */
+  disconnect(this: void, identity: Identity): void;
 }
 
-export interface Context<Shared, State, Locals> extends RoomContext<Shared>, JoinContext<Locals> {
+export interface Context<Shared, State, Locals, Names = string>
+  extends RoomContext<Shared, Names>, JoinContext<Locals> {
   state: State;
+  /** Ends the visitors who have this identity, on every server, or without one this visitor. Their pages join again. */
+  disconnect(this: void, identity?: Identity): void;
   /** Sets the value that the client's `pushEvent` resolves with. */
   reply(this: void, value: unknown): void;
   /** Moves the visitor to another path. Like the next two, it needs a channel with a `navigate` hook. */
@@ -69,6 +132,20 @@ export interface Context<Shared, State, Locals> extends RoomContext<Shared>, Joi
   /** Gives a prerendered page the status 404. */
   notFound(this: void): void;
 }
+
+/** One run of a handler, as middleware sees it. */
+export interface Call<CallContext = Context<Unchecked, Unchecked, Unchecked>> {
+  kind: 'event' | 'message' | 'update';
+  name: string;
+  payload: Unchecked;
+  context: CallContext;
+}
+
+/** Wraps each event, message and task update. `next` runs the remaining middleware and then the handler. */
+export type Middleware<CallContext = Context<Unchecked, Unchecked, Unchecked>> = (
+  call: Call<CallContext>,
+  next: () => Promise<unknown>,
+) => unknown;
 
 /** Where a visitor is. `segments` and `query` are decoded. */
 export interface Place {
@@ -99,6 +176,13 @@ type Results<Queries> = {
 type Listed<Fields> = ({ id: string | number } & ([Fields] extends [never] ? unknown : Fields))[];
 
 type Handler<Payload, HandlerContext> = (payload: Payload, context: HandlerContext) => unknown;
+
+/** A message runs once for the room, or once for each visitor. A plain function does so if it takes a visitor's data. */
+export type Message<Shared, State, Locals, Names = string> =
+  | Handler<Unchecked, Context<Shared, State, Locals, Names>>
+  | { scope: 'room'; handle: Handler<Unchecked, RoomContext<Shared, Names>> }
+  | { scope: 'visitor'; handle: Handler<Unchecked, Context<Shared, State, Locals, Names>> };
+
 type Output<Schema> = Schema extends StandardSchemaV1 ? StandardSchemaV1.InferOutput<Schema> : Unchecked;
 type Input<Schema> = Schema extends StandardSchemaV1 ? StandardSchemaV1.InferInput<Schema> : Unchecked;
 
@@ -124,49 +208,66 @@ export interface Channel<
   View = unknown,
   Queries = Unchecked,
   Fields = Unchecked,
+  Names extends string = string,
+  Granted = Unchecked,
 > {
   /** Runs at every join, also one that resumes. Only `true` and other truthy results let the visitor in. */
-  authorize?(context: AuthorizeContext): unknown;
+  authorize?(context: AuthorizeContext<Granted>): unknown;
+  /** Runs after `authorize`, and says who the visitor is. Nothing means an anonymous visitor. */
+  identity?(context: NoInfer<RequestContext<Granted>>): Awaitable<Identity | null | undefined | void>;
   /** The first state of a room: one for each topic, seen by all on it. */
   shared?(context: TopicContext): Awaitable<Shared>;
   /** The first state of a visitor. */
-  state?(context: JoinContext<Unchecked>): Awaitable<State>;
+  state?(context: NoInfer<JoinContext<Granted>>): Awaitable<State>;
   /** A visitor's data that never leaves the server, added to what `authorize` put in `locals`. */
-  locals?(context: JoinContext<Unchecked>): Awaitable<Locals>;
+  locals?(context: NoInfer<JoinContext<Granted>>): Awaitable<Locals>;
   /** Live queries by the key that shows their result. Asked again when what it read has changed. */
-  queries?(context: NoInfer<ReadContext<Shared, State, Locals>>): Queries;
+  queries?(context: NoInfer<ReadContext<Shared, State, AllLocals<Granted, Locals>>>): Queries;
   /** What the others on the topic see of this visitor, under `presence`. Nothing keeps them off the list. */
-  presence?(context: NoInfer<ReadContext<Shared, State, Locals>>): Fields | undefined | null | false;
+  presence?(
+    context: NoInfer<ReadContext<Shared, State, AllLocals<Granted, Locals>>>,
+  ): Fields | undefined | null | false;
   /** Keeps `shared` in this database. */
-  persist?: RoomStore;
+  persist?: RoomDatabase;
   /** What a visitor sees, in place of `{ ...shared, ...state }`. It must not change its arguments. */
   view?(
     parts: NoInfer<{
       shared: Shared;
       state: State;
-      locals: Locals;
+      locals: AllLocals<Granted, Locals>;
       queries: Partial<Results<Queries>>;
       presence: Listed<Fields>;
     }>,
   ): View;
+  /** Middleware, outermost first. The server's own runs around it. */
+  use?: Middleware<NoInfer<Context<Shared, State, AllLocals<Granted, Locals>, Names>>>[];
   /** What clients may call. */
   events?: {
     [Name in keyof Schemas]:
-      | Handler<Unchecked, NoInfer<Context<Shared, State, Locals>>>
+      | Handler<Unchecked, NoInfer<Context<Shared, State, AllLocals<Granted, Locals>, Names>>>
       | {
           schema?: Schemas[Name];
           uploads?: UploadLimits;
-          handle: Handler<Output<Schemas[Name]>, NoInfer<Context<Shared, State, Locals>>>;
+          handle: Handler<
+            Output<Schemas[Name]>,
+            NoInfer<Context<Shared, State, AllLocals<Granted, Locals>, Names>>
+          >;
         };
   };
   /** What broadcasts and timers call. Clients cannot. */
-  messages?: Record<string, Handler<Unchecked, NoInfer<Context<Shared, State, Locals>>>>;
-  join?(context: NoInfer<Context<Shared, State, Locals>>): unknown;
+  messages?: Record<
+    Names,
+    Message<NoInfer<Shared>, NoInfer<State>, NoInfer<AllLocals<Granted, Locals>>, NoInfer<Names>>
+  >;
+  join?(context: NoInfer<Context<Shared, State, AllLocals<Granted, Locals>, Names>>): unknown;
   /** Runs after `join`, and whenever an element with `navigate` goes to another URL. */
-  navigate?(place: Place, context: NoInfer<Context<Shared, State, Locals>>): unknown;
-  leave?(context: NoInfer<Context<Shared, State, Locals>>): unknown;
+  navigate?(
+    place: Place,
+    context: NoInfer<Context<Shared, State, AllLocals<Granted, Locals>, Names>>,
+  ): unknown;
+  leave?(context: NoInfer<Context<Shared, State, AllLocals<Granted, Locals>, Names>>): unknown;
   /** The room stops; `shared` is its last state. */
-  close?(context: NoInfer<RoomContext<Shared>>): unknown;
+  close?(context: NoInfer<RoomContext<Shared, Names>>): unknown;
   /** Never set. It tells the bindings and the test client what a visitor sees and may send. */
   readonly '~types'?: NoInfer<{
     state: Sent<[View] extends [never] ? Seen<Shared, State, Queries, Fields> : View>;
@@ -180,7 +281,10 @@ export type AnyChannel = Channel<any, any, any, any, any, any, any>;
 /** Channels by topic: exact (`lobby`), or ending in a wildcard (`todo:*`, `todo:*list`). */
 export type Channels = Record<string, AnyChannel>;
 
-/** Defines a channel. The handlers' types are inferred from `shared`, `state` and `locals`. */
+/** Lets a program call a plain message of a finished channel, as a unit test does. */
+type CallableMessages<HandlerContext> = { messages?: Record<string, Handler<Unchecked, HandlerContext>> };
+
+/** Defines a channel. The handlers' types are inferred from `authorize`, `shared`, `state`, `locals` and `messages`. */
 export function channel<
   Shared extends object = Empty,
   State extends object = Empty,
@@ -189,8 +293,12 @@ export function channel<
   View extends object = never,
   Queries extends Record<string, Source | undefined | null | false> = Empty,
   Fields extends object = never,
+  Names extends string = string,
+  Granted extends object = Unchecked,
 >(
-  definition: Channel<Shared, State, Locals, Schemas, View, Queries, Fields>,
-): Channel<Shared, State, Locals, Schemas, View, Queries, Fields> {
+  definition: Channel<Shared, State, Locals, Schemas, View, Queries, Fields, Names, Granted>,
+): Channel<Shared, State, AllLocals<NoInfer<Granted>, Locals>, Schemas, View, Queries, Fields> &
+  CallableMessages<NoInfer<Context<Shared, State, AllLocals<Granted, Locals>>>>;
+export function channel(definition: object): object {
   return definition;
 }

@@ -1,8 +1,10 @@
 export {
   channel,
+  type AuthorizeContext,
   type Channel,
   type Channels,
   type Context,
+  type Middleware,
   type Place,
   type RoomContext,
 } from './channel.ts';

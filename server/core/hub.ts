@@ -6,7 +6,7 @@ import type { Connection } from './connection.ts';
 import { quote, Refusal, reject, toFailure } from './failure.ts';
 import { authorize, isSameVisitor } from './identity.ts';
 import type { Link } from './link.ts';
-import { systemClock, type Clock, type Parts } from './parts.ts';
+import { systemClock, type Clock, type Parts, type RoomStore } from './parts.ts';
 import { Publisher } from './publisher.ts';
 import { Room } from './room.ts';
 import { newToken, Sessions } from './sessions.ts';
@@ -102,7 +102,9 @@ export class Hub {
       if (this.rooms.size >= this.limits.rooms && !route.exact) {
         throw new Refusal('busy', 'The server has as many rooms as limits.rooms allows. Try again later.');
       }
-      room = route.channel.persist?.openRoom(this, topic, route) ?? new Room(this, topic, route);
+      room =
+        (route.channel.persist as RoomStore | undefined)?.openRoom(this, topic, route) ??
+        new Room(this, topic, route);
       this.rooms.set(topic, room);
     }
     return room;

@@ -144,7 +144,7 @@ export class Room {
   async handleMessage(turn: Turn, message: string, payload: Json): Promise<void> {
     const { messages } = this.channel;
     const handler = getOwn(messages, message);
-    if (!handler) {
+    if (typeof handler !== 'function') {
       this.hub.warnOnce(`A channel got the message ${quote(message)} and has no handler for it in messages.`);
       return;
     }

@@ -84,7 +84,7 @@ export class Turn {
       if (!visitor) throw new NoVisitor();
       return visitor;
     };
-    return {
+    const context: Omit<AnyContext, 'disconnect'> = {
       ...this.#actions(() => (this.personal && visitor) || room),
       room: this.#actions(() => room),
       topic: room.topic,
@@ -109,6 +109,7 @@ export class Turn {
         this.#effects.push(() => room.whenCommitted((lost) => lost || send()));
       },
     };
+    return context as AnyContext;
   }
 
   #actions(target: () => Room | Visitor): Actions {

@@ -95,7 +95,7 @@ export function withNavigation(channel: AnyChannel): AnyChannel {
   return {
     ...channel,
     events,
-    messages: mapValues(channel.messages, (message) => moving(message, channel.messages)),
+    messages: mapValues(channel.messages, (message) => moving(message as Handler, channel.messages)),
     join: (context: AnyContext) =>
       withMoves(channel, context, () => channel.join?.(context), readUrl(context.params[URL_PARAM] ?? '/')),
     view:

@@ -74,6 +74,26 @@ function ticking<Name extends string>(name: Name) {
   return channel({ messages: { tick() {} }, join: ({ after }) => after(1, name) });
 }
 
+const fromResult: Channel<Shared, State, Locals> = channel({
+  events: { greet: (_, { locals, after }) => after(locals.user.id, 'tick') },
+  messages: { tick() {} },
+});
+
+const destructured = channel({
+  authorize: ({ locals }: { locals: { user?: { id: number } } }) => (locals.user = { id: 1 }),
+  messages: { tick() {}, 404() {} },
+  join({ locals, after, every, room }) {
+    const start: (ms: number, message: string) => void = locals.user.id ? after : every;
+    start(locals.other, 'tick');
+    (locals.once ? after : room.every)(1, 'tick');
+    after(1, `tick-${someName}`);
+    after(1, '404');
+  },
+});
+
+declare const context: Context<Shared, State, Locals>;
+inferred.messages?.tick?.({}, context);
+
 const channels: Channels = {
   explicit,
   annotated,
@@ -81,6 +101,8 @@ const channels: Channels = {
   loose,
   extended,
   dynamic,
+  fromResult,
+  destructured,
   made: ticking('tick'),
 };
 await createServer({ channels }).update('explicit', ({ shared, after }) => after(shared.ms, 'tick'));

@@ -17,6 +17,16 @@ const isReadonly = (member) =>
 const isObject = (type) => type.flags & (TypeFlags.Object | TypeFlags.Intersection);
 const alternativesOf = (type) => (type.isUnion() ? type.types : [type]);
 
+const withoutNoInfer = (type) => (type.flags & TypeFlags.Substitution ? type.baseType : type);
+
+/** A type that waits for a type argument has no members yet. The released programs put those to use. */
+const isGeneric = (type) =>
+  type.isIntersection() ? type.types.some(isGeneric) : withoutNoInfer(type).flags & TypeFlags.Instantiable;
+
+/** The type of the values under any key, also in a `Record` whose keys are a type parameter. */
+const valuesOf = (type) =>
+  type.getStringIndexType() ?? (type.aliasSymbol?.name === 'Record' ? type.aliasTypeArguments[1] : undefined);
+
 /** Only the kit makes instances of its classes, and only programs write channels, wherever they go next. */
 function flowOf(type, flow) {
   if ((type.target ?? type).objectFlags & ObjectFlags.Class) return OUT;
@@ -46,14 +56,18 @@ export class TypeComparison {
     const pair = `${released.id} ${today.id} ${flow}`;
     if (released === today || this.#assumed.has(pair)) return [];
     this.#assumed.add(pair);
-    const breaks = this.#compare(released, today, flowOf(released, flow), path);
+    const breaks = this.#compare(
+      withoutNoInfer(released),
+      withoutNoInfer(today),
+      flowOf(released, flow),
+      path,
+    );
     if (breaks.length) this.#assumed.delete(pair);
     return breaks;
   }
 
   #compare(released, today, flow, path) {
-    // A type that waits for a type argument has no members yet. The released programs put those to use.
-    if ([released, today].some(({ flags }) => flags & TypeFlags.Instantiable)) return [];
+    if (isGeneric(released) || isGeneric(today)) return [];
     if (released.isUnion() || today.isUnion()) return this.#unions(released, today, flow, path);
     if (isObject(released) && isObject(today)) return this.#objects(released, today, flow, path);
     return this.#assignable(released, today, flow, path);
@@ -135,7 +149,7 @@ export class TypeComparison {
   }
 
   #indexes(released, today, flow, path) {
-    const [old, now] = [released.getStringIndexType(), today.getStringIndexType()];
+    const [old, now] = [released.getStringIndexType(), valuesOf(today)];
     if (!old) return [];
     return now ? this.breaks(old, now, flow, `${path}[key]`) : [`${path}[key] is gone`];
   }
