@@ -34,13 +34,10 @@ export default typescript.config(
   mayNotImport(['src/state/**'], 'client|template|element|server'),
   mayNotImport(['src/template/**'], 'element|server'),
   mayNotImport(['src/element/**', 'src/features/**', 'src/bindings/**'], 'server'),
+  mayNotImport(['server/core/**'], 'client|template|element|http|cli|features|postgres|redis|testing'),
   mayNotImport(
-    ['server/core/**'],
-    'client|state|template|element|http|cli|layers|navigation|uploads|postgres|redis|testing|prerender',
+    ['server/{postgres,redis}/**', 'server/features/!(prerender)/**'],
+    'client|template|element|http|cli|testing|prerender',
   ),
-  mayNotImport(
-    ['server/{layers,navigation,uploads,postgres,redis}/**'],
-    'client|state|template|element|http|cli|testing|prerender',
-  ),
-  mayNotImport(['server/http/**', 'server/*.ts'], 'client|state|template|element|cli|postgres|redis|testing'),
+  mayNotImport(['server/http/**', 'server/*.ts'], 'client|template|element|cli|postgres|redis|testing'),
 );

@@ -63,8 +63,6 @@ export type RoomDatabase = object;
 export interface Feed {
   /** Equal feeds have equal keys. */
   readonly key: string;
-  /** @internal Returns the function that ends the subscription. */
-  subscribe(subscriber: { deliver(message: string, payload: unknown): Promise<void> }): () => void;
 }
 
 /** No text has this type. It names the choices in the compiler's error. */

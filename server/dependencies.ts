@@ -1,4 +1,8 @@
-import type { Dependency } from './core/parts.ts';
+/** Something outside the process that the server needs, as the health route shows it. */
+export interface Dependency {
+  readonly name: string;
+  readonly reachable: boolean;
+}
 
 /** The databases that this process has open. Channels use them directly, so no server is told of them. */
 export const dependencies = new Set<Dependency & { close(): Promise<void> }>();
@@ -9,10 +13,10 @@ export const reuse: { opened?: Map<string, Promise<unknown>> } = {};
 export function openOrReuse<T>(key: string, open: () => Promise<T>): Promise<T> {
   const { opened } = reuse;
   if (!opened) return open();
-  if (!opened.has(key))
-    opened.set(
-      key,
-      open().catch((error: unknown) => (opened.delete(key), Promise.reject(error as Error))),
-    );
+  if (!opened.has(key)) {
+    const opening = open();
+    opened.set(key, opening);
+    opening.catch(() => opened.delete(key));
+  }
   return opened.get(key) as Promise<T>;
 }

@@ -1,5 +1,4 @@
 import { channel } from '../../dist/lib/server/index.js';
-import { Connection } from '../../dist/lib/server/core/connection.js';
 import { Hub } from '../../dist/lib/server/core/hub.js';
 import { applyPatch } from '../../dist/lib/src/protocol/json-patch.js';
 import { median, table, target } from '../report.js';
@@ -21,12 +20,8 @@ async function measure(change, count, runs) {
   const room = channel({ shared: first, events: { go: ({ n }, { shared }) => change(shared, n) } });
   let onFrame;
   const transport = { buffered: 0, send: (text) => text.includes('"state:', 0) && onFrame(text) };
-  const connection = new Connection(
-    new Hub({ channels: { room }, limits: { eventBurst: Infinity } }),
-    transport,
-    {},
-    true,
-  );
+  const hub = new Hub({ channels: { room }, limits: { eventBurst: Infinity } });
+  const connection = hub.connect(transport, {}, true);
   const exchange = (frame) =>
     new Promise((resolve) => ((onFrame = resolve), connection.receive(JSON.stringify(frame))));
   await exchange(['1', '1', 'room', 'phx_join', {}]);

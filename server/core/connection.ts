@@ -3,100 +3,94 @@ import { isRecord } from '../../src/protocol/json.ts';
 import * as wire from '../../src/protocol/wire.ts';
 import { Refusal } from './failure.ts';
 import { decodeFrame, encodeFrame, findFault, type Frame } from './frames.ts';
-import type { Hub } from './hub.ts';
-import { Link } from './link.ts';
+import { Link, type LinkOwner, type Transport } from './link.ts';
+import type { Endpoint } from './plugin.ts';
 import { RateLimit } from './rate-limit.ts';
+import type { Services } from './services.ts';
+import type { Sessions } from './sessions.ts';
+import type { Route } from './topics.ts';
 import type { Visitor } from './visitor.ts';
 
-/** What the core needs of a WebSocket, a long poll or a test's stand-in. */
-export interface Transport {
-  send(text: string): void;
-  /** Bytes sent and not yet taken by the client. */
-  readonly buffered: number;
-  close(code: number, reason: string): void;
-  /** Closes at once, dropping what is buffered. */
-  destroy(): void;
-  /** It only fetches a first state, so its visitor is not listed as present. */
-  readonly passing?: boolean;
+/** The server, as a connection sees it. */
+export interface ConnectionHost extends Pick<Services, 'limits' | 'log' | 'observers'> {
+  readonly sessions: Sessions;
+  readonly connections: Set<Connection>;
+  readonly stopping: boolean;
+  findRoute(topic: string): Route | undefined;
 }
 
-const CONGESTED_BYTES = 65_536;
+interface Join {
+  readonly link: Link;
+  /** Set once `authorize` has let them in. */
+  visitor: Visitor | undefined;
+  /** The frames that came before that. */
+  early: Frame[] | undefined;
+}
+
+const INVALID_DATA = 1007;
+const MAX_BYTES_OF_A_CHARACTER = 3;
 
 /** One client's socket: reads its frames, guards against them, and hands them to its visitors. */
-export class Connection {
-  readonly #links = new Map<string, Link>();
+export class Connection implements Endpoint, LinkOwner {
+  readonly #joins = new Map<string, Join>();
   #eventRate: RateLimit | undefined;
   readonly #joinRate: RateLimit;
   #largestFrame = 0;
   #closed = false;
 
-  /** `offered`: the client asked for event ids, answers and resume. */
   constructor(
-    private readonly hub: Hub,
+    private readonly host: ConnectionHost,
     readonly transport: Transport,
-    readonly headers: IncomingHttpHeaders,
-    readonly offered: boolean,
+    private readonly headers: IncomingHttpHeaders,
+    private readonly offered: boolean,
   ) {
-    this.#joinRate = new RateLimit(
-      hub.limits.eventsPerSecond,
-      Math.max(hub.limits.eventBurst, hub.limits.topicsPerSocket),
-    );
-    hub.connections.add(this);
+    const { eventsPerSecond, eventBurst, topicsPerSocket } = host.limits;
+    this.#joinRate = new RateLimit(eventsPerSecond, Math.max(eventBurst, topicsPerSocket));
+    host.connections.add(this);
   }
 
-  get congested(): boolean {
-    return this.transport.buffered > CONGESTED_BYTES;
+  get hasJoins(): boolean {
+    return this.#joins.size > 0;
   }
 
   send(text: string): void {
     if (this.#closed) return;
-    // One large state on a slow line is not a client that has stopped reading. A character is 3 bytes at most.
-    if (this.transport.buffered > this.hub.limits.bufferedBytes + this.#largestFrame * 3) {
+    // One large state on a slow line is not a client that has stopped reading.
+    const allowed = this.host.limits.bufferedBytes + this.#largestFrame * MAX_BYTES_OF_A_CHARACTER;
+    if (this.transport.buffered > allowed) {
       this.transport.destroy();
       return this.closed();
     }
     if (text.length > this.#largestFrame) this.#largestFrame = text.length;
-    this.hub.parts.meter?.moved('out', text);
+    for (const observer of this.host.observers) observer.onFrame?.('out', text);
     this.transport.send(text);
   }
 
   receive(text: string): void {
-    if (this.#closed || this.hub.stopping) return;
-    this.hub.parts.meter?.moved('in', text);
+    if (this.#closed) return;
+    for (const observer of this.host.observers) observer.onFrame?.('in', text);
     const frame = decodeFrame(text);
-    if (frame) return this.#route(frame);
-    this.transport.close(1007, 'Expected a Phoenix v2 frame: [join_ref, ref, topic, event, payload]');
+    if (frame) this.#route(frame);
+    else this.close(INVALID_DATA, 'Expected a Phoenix v2 frame: [join_ref, ref, topic, event, payload]');
+  }
+
+  close(code: number, reason: string): void {
+    if (this.#closed) return;
+    this.transport.close(code, reason);
     this.closed();
   }
 
-  /** The transport calls this when it has ended. */
   closed(): void {
     this.#closed = true;
-    this.hub.connections.delete(this);
-    for (const { visitor } of this.#links.values()) if (visitor) this.hub.sessions.suspend(visitor);
-    this.#links.clear();
-  }
-
-  holds(link: Link): boolean {
-    return this.#links.get(link.topic) === link;
+    this.host.connections.delete(this);
+    for (const { link, visitor } of this.#joins.values()) {
+      link.release();
+      if (visitor) this.host.sessions.suspend(visitor);
+    }
   }
 
   forget(link: Link): void {
-    if (this.holds(link)) this.#links.delete(link.topic);
-  }
-
-  /** Sends the client to another server, and tells it which of its events this one took. */
-  dismiss(): void {
-    for (const link of this.#links.values()) {
-      if (link.visitor?.token) this.#askToRejoin(link, link.visitor);
-    }
-    this.transport.close(1012, 'The server is stopping');
-    this.closed();
-  }
-
-  #askToRejoin(link: Link, visitor: Visitor): void {
-    link.close(wire.REJOIN, { received: visitor.ledger.received });
-    this.hub.sessions.suspend(visitor);
+    if (this.#joins.get(link.topic)?.link === link) this.#joins.delete(link.topic);
   }
 
   #reply(frame: Frame, status: 'ok' | 'error', response: object = {}): void {
@@ -110,86 +104,111 @@ export class Connection {
   #route(frame: Frame): void {
     const { topic, event } = frame;
     if (topic === wire.HEARTBEAT_TOPIC && event === wire.HEARTBEAT) return this.#reply(frame, 'ok');
+    // The client sends it again to the next server.
+    if (this.host.stopping) return;
     if (event === wire.JOIN) return void this.#join(frame);
-    const link = this.#links.get(topic);
-    if (!link) return event === wire.LEAVE ? this.#reply(frame, 'ok') : this.#unmatched(frame);
+    const join = this.#joins.get(topic);
+    if (!join) return event === wire.LEAVE ? this.#reply(frame, 'ok') : this.#unmatched(frame);
+    const { link, visitor, early } = join;
     if (frame.joinRef !== null && frame.joinRef !== link.joinRef) return;
 
-    const { visitor, early } = link;
-    if (early) {
-      if (early.length < this.hub.limits.eventBurst) early.push(frame);
-      else this.#reply(frame, 'error', { reason: 'Too many frames came before the join was answered.' });
-    } else if (event === wire.LEAVE) {
+    if (!visitor) this.#holdBack(frame, early!);
+    else if (event.startsWith(wire.EVENT_PREFIX)) this.#event(frame, visitor);
+    else if (event === wire.LEAVE) {
       this.#reply(frame, 'ok');
       link.close(wire.CLOSE);
-      void visitor?.end();
-    } else if (!visitor) this.#unmatched(frame);
-    else if (event.startsWith(wire.EVENT_PREFIX)) this.#event(frame, link, visitor);
-    else if (event !== wire.REFRESH) {
+      void visitor.end();
+    } else if (event !== wire.REFRESH) {
       this.#reply(frame, 'error', { reason: `An event's name must start with "${wire.EVENT_PREFIX}".` });
-    } else if (this.#joinRate.take()) visitor.refresh();
+    } else if (this.#joinRate.take()) void visitor.enqueue(() => visitor.sync?.refresh());
   }
 
-  #event(frame: Frame, link: Link, visitor: Visitor): void {
-    const [id, oldest = 0] = (visitor.token && wire.parseEventRef(frame.ref)) || [];
-    if (id !== undefined) {
-      const known = visitor.ledger.admit(id, oldest);
-      if (known === 'running') return;
-      if (known === 'gap') return this.#askToRejoin(link, visitor);
-      if (known !== 'new') return visitor.sendAnswer(id, known);
+  #holdBack(frame: Frame, early: Frame[]): void {
+    const { eventBurst, queuedBytes } = this.host.limits;
+    const bytes = early.reduce((sum, { size }) => sum + size, 0);
+    if (early.length < eventBurst && bytes < queuedBytes) early.push(frame);
+    else this.#reply(frame, 'error', { reason: 'Too many frames came before the join was answered.' });
+  }
+
+  #event(frame: Frame, visitor: Visitor): void {
+    const { dispatcher, ledger, sync } = visitor;
+    const [id, oldest = 0] = (visitor.token && wire.parseEventRef(String(frame.ref))) || [];
+    const known = id === undefined ? 'new' : ledger.admit(id, oldest);
+    if (known === 'running') return;
+    if (known === 'gap') {
+      sync?.link.close(wire.REJOIN, { received: ledger.received });
+      return this.host.sessions.suspend(visitor);
     }
-    const { eventsPerSecond, eventBurst, frameDepth } = this.hub.limits;
-    let refusal: wire.Failure | undefined;
-    if ((this.#eventRate ??= new RateLimit(eventsPerSecond, eventBurst)).take()) {
-      const fault = findFault(frame, frameDepth);
-      if (fault) refusal = { code: 'bad-payload', message: fault };
-    } else {
-      refusal = {
+    if (known !== 'new') return sync?.answer(id, known);
+
+    const name = frame.event.slice(wire.EVENT_PREFIX.length);
+    const event = { name, payload: frame.payload ?? {}, id, size: frame.size };
+    const refusal = this.#refusalOf(frame);
+    if (refusal) dispatcher.refuse(event, refusal);
+    else dispatcher.receive(event);
+  }
+
+  #refusalOf(frame: Frame): wire.Failure | undefined {
+    const { eventsPerSecond, eventBurst, frameDepth } = this.host.limits;
+    if (!(this.#eventRate ??= new RateLimit(eventsPerSecond, eventBurst)).take())
+      return {
         code: 'busy',
         message: `More than ${eventsPerSecond} events a second. Send fewer, or debounce them.`,
       };
-    }
-    visitor.receive(frame.event.slice(wire.EVENT_PREFIX.length), frame.payload ?? {}, id, refusal);
+    const fault = findFault(frame, frameDepth);
+    return fault ? { code: 'bad-payload', message: fault } : undefined;
+  }
+
+  #checkJoin(frame: Frame): asserts frame is Frame & { payload: Record<string, unknown> } {
+    const { topicsPerSocket, frameDepth, paramsBytes } = this.host.limits;
+    if (!this.#joinRate.take()) throw new Refusal('busy', 'Too many joins. Wait before the next one.');
+    if (!this.#joins.has(frame.topic) && this.#joins.size >= topicsPerSocket)
+      throw new Refusal('busy', `One socket can join ${topicsPerSocket} topics. Leave one first.`);
+    const fault = findFault(frame, frameDepth);
+    if (fault || !isRecord(frame.payload))
+      throw new Refusal('bad-payload', fault ?? 'The params must be an object.');
+    if (frame.size > paramsBytes)
+      throw new Refusal(
+        'bad-payload',
+        'The params are larger than limits.paramsBytes. Send the data in an event.',
+      );
   }
 
   async #join(frame: Frame): Promise<void> {
-    const { hub } = this;
-    const { topic, payload } = frame;
-    const route = hub.topics.find(topic);
+    const { host, headers, offered } = this;
+    const route = host.findRoute(frame.topic);
     if (!route) {
-      hub.parts.meter?.refused('join', 'unknown-topic');
+      for (const observer of host.observers) observer.onRefusal?.('join', 'unknown-topic');
       return this.#unmatched(frame);
     }
-    const previous = this.#links.get(topic);
-    const link = new Link(this, topic, frame.joinRef);
+    const previous = this.#joins.get(frame.topic);
+    const link = new Link(this, frame.topic, frame.joinRef);
+    const early: Frame[] = [];
+    const join: Join = { link, visitor: undefined, early };
+    const passOnEarly = (): void => early.splice(0).forEach((waiting) => this.#route(waiting));
     try {
-      if (!this.#joinRate.take()) throw new Refusal('busy', 'Too many joins. Wait before the next one.');
-      if (!previous && this.#links.size >= hub.limits.topicsPerSocket) {
-        throw new Refusal(
-          'busy',
-          `One socket can join ${hub.limits.topicsPerSocket} topics. Leave one first.`,
-        );
-      }
-      const fault = findFault(frame, hub.limits.frameDepth);
-      if (fault || !isRecord(payload))
-        throw new Refusal('bad-payload', fault ?? 'The params must be an object.');
-      this.#links.set(topic, link);
-      await hub.join(link, route, payload, (agreement) => this.#reply(frame, 'ok', agreement));
+      this.#checkJoin(frame);
+      if (!previous?.visitor) previous?.link.release();
+      this.#joins.set(frame.topic, join);
+      await host.sessions.join(
+        { link, route, payload: frame.payload, headers, offered },
+        (visitor, agreement) => {
+          Object.assign(join, { visitor, early: undefined });
+          this.#reply(frame, 'ok', agreement);
+          passOnEarly();
+        },
+      );
     } catch (error) {
-      this.forget(link);
-      const { code, message } = hub.fail(error, 'Joining');
-      hub.parts.meter?.refused('join', code);
-      this.#reply(frame, 'error', this.offered ? { reason: message, code } : { reason: message });
+      link.release();
+      const { code, message } = host.log.failure(error, 'Joining');
+      for (const observer of host.observers) observer.onRefusal?.('join', code);
+      this.#reply(frame, 'error', offered ? { reason: message, code } : { reason: message });
     }
-
     // As in Phoenix, a second join of a topic closes the first.
-    if (previous?.visitor) {
-      const { visitor } = previous;
-      previous.close(wire.CLOSE);
-      void visitor.end();
+    if (previous?.visitor && previous.link.isOpen) {
+      previous.link.close(wire.CLOSE);
+      void previous.visitor.end();
     }
-    const early = link.early!;
-    link.early = undefined;
-    for (const waiting of early) this.#route(waiting);
+    passOnEarly();
   }
 }

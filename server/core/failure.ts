@@ -1,5 +1,4 @@
-import type { ErrorCode, Failure, FieldErrors } from '../../src/protocol/wire.ts';
-import type { Logger } from './settings.ts';
+import type { ErrorCode, FieldErrors } from '../../src/protocol/wire.ts';
 
 /** An error whose message is meant for the client. The message of any other error stays in the log. */
 export class Refusal extends Error {
@@ -18,25 +17,26 @@ export function reject(message: string, errors?: FieldErrors): never {
   throw new Refusal('rejected', String(message ?? 'Rejected'), copy);
 }
 
-/** Logs what the developer needs to know of an error, and returns what the client may know. */
-export function toFailure(error: unknown, what: string, logger: Logger): Failure {
-  if (error instanceof Refusal) {
-    if (error.code === 'timeout') logger.error(`${what} ran past limits.handlerMs and was given up.`);
-    return { code: error.code, message: error.message, errors: error.errors };
-  }
-  logger.error(`${what} failed:`, error);
-  return { code: 'failed', message: `${what} failed on the server. The server's log says why.` };
-}
+export const isPromise = (value: unknown): value is PromiseLike<unknown> =>
+  typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
 
 /** Gives up on a user's function that takes too long. One that is not async needs no timer. */
 export function withinTime<T>(ms: number, result: T | PromiseLike<T>): T | Promise<T> {
-  if (typeof (result as PromiseLike<T> | undefined)?.then !== 'function') return result as T;
+  if (!isPromise(result)) return result;
   return new Promise<T>((resolve, fail) => {
     const timer = setTimeout(() => fail(new Refusal('timeout', `The server gave up after ${ms} ms.`)), ms);
     void Promise.resolve(result)
       .then(resolve, fail)
       .finally(() => clearTimeout(timer));
   });
+}
+
+/** Checks the result of a user's function that must not be async. */
+export function notAsync<T>(name: string, result: T): T {
+  if (!isPromise(result)) return result;
+  // Nobody awaits it, so its rejection would end the process.
+  result.then(undefined, () => undefined);
+  throw new TypeError(`${name} cannot be async. Load the data in a handler, and keep it in the state.`);
 }
 
 /** Quotes a client's text for a log line or a message, short and on one line. */

@@ -3,7 +3,7 @@ import type { Answer } from '../../src/protocol/wire.ts';
 export const ACCEPTED: Answer = { status: 'ok', response: {} };
 
 /** Twice the client's outbox, so only a client that never confirms its answers reaches it. */
-const MOST_KEPT = 1_000;
+export const MAX_KEPT_ANSWERS = 1_000;
 
 /** Which of a visitor's events have run, and the answers that may not have reached them. */
 export class Ledger {
@@ -22,7 +22,7 @@ export class Ledger {
   admit(id: number, oldest: number): 'new' | 'running' | 'gap' | Answer {
     this.oldest = oldest;
     for (const kept of this.answers.keys()) {
-      if (kept >= oldest && this.answers.size <= MOST_KEPT) break;
+      if (kept >= oldest && this.answers.size <= MAX_KEPT_ANSWERS) break;
       this.answers.delete(kept);
     }
     if (id <= this.received) return this.#running.has(id) ? 'running' : (this.answers.get(id) ?? ACCEPTED);

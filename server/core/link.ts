@@ -1,41 +1,66 @@
-import type { CLOSE, Farewell, REJOIN } from '../../src/protocol/wire.ts';
-import type { Connection } from './connection.ts';
-import type { Frame } from './frames.ts';
-import type { Visitor } from './visitor.ts';
+import type { Ref } from './frames.ts';
 
-/** One topic on one connection. */
+/** What the core needs of a WebSocket, a long poll or a test's stand-in. */
+export interface Transport {
+  send(text: string): void;
+  /** Bytes sent and not yet taken by the client. */
+  readonly buffered: number;
+  close(code: number, reason: string): void;
+  /** Closes at once, dropping what is buffered. */
+  destroy(): void;
+  /** It fetches one state and goes, so its visitor should not be shown to others. */
+  readonly isTransient?: boolean;
+}
+
+/** What a link needs of its connection. */
+export interface LinkOwner {
+  readonly transport: Transport;
+  send(text: string): void;
+  forget(link: Link): void;
+  close(code: number, reason: string): void;
+}
+
+const CONGESTED_BYTES = 65_536;
+
+/** One join of one topic on one connection. */
 export class Link {
-  visitor: Visitor | undefined;
-  /** Frames that came while `authorize` was still running. */
-  early: Frame[] | undefined = [];
+  /** False once it is closed or its connection has ended. */
+  isOpen = true;
   readonly #quotedJoinRef: string;
   readonly #quotedTopic: string;
 
   constructor(
-    readonly connection: Connection,
+    readonly connection: LinkOwner,
     readonly topic: string,
-    readonly joinRef: string | null,
+    readonly joinRef: Ref,
   ) {
     this.#quotedJoinRef = JSON.stringify(joinRef);
     this.#quotedTopic = JSON.stringify(topic);
   }
 
-  get congested(): boolean {
-    return this.connection.congested;
+  get isCongested(): boolean {
+    return this.connection.transport.buffered > CONGESTED_BYTES;
   }
 
   /** Takes the payload as JSON text, so that one encoding serves a whole room. */
-  send(event: string, payload: string, ref: string | null = null): void {
+  send(event: string, payload: string, ref: Ref = null): void {
     const quotedRef = ref === null ? 'null' : JSON.stringify(ref);
     this.connection.send(
       `[${this.#quotedJoinRef},${quotedRef},${this.#quotedTopic},${JSON.stringify(event)},${payload}]`,
     );
   }
 
-  /** Tells the client that this join is over, and lets go of the visitor. */
-  close(event: typeof CLOSE | typeof REJOIN, farewell: Farewell = {}): void {
-    this.send(event, JSON.stringify(farewell), this.joinRef);
+  /** Ends the join without telling the client. */
+  release(): void {
+    this.isOpen = false;
     this.connection.forget(this);
-    this.visitor = undefined;
+  }
+
+  /** Tells the client that this join is over. */
+  close(event: string, payload: object = {}): void {
+    if (!this.isOpen) return;
+    // Released first, so that if this frame makes a clogged connection drop, that no longer affects the visitor.
+    this.release();
+    this.send(event, JSON.stringify(payload), this.joinRef);
   }
 }

@@ -1,11 +1,11 @@
-// The global one may be a test runner's fake.
+// Imported, because a test runner may have replaced the global one with a fake that never fires.
 import { setImmediate } from 'node:timers';
 import { escapeKey } from '../../src/protocol/json-patch.ts';
 import { isObject, type Json, type JsonObject } from '../../src/protocol/json.ts';
 import { diff, forEachChange } from '../state/diff.ts';
 
 export interface Stale {
-  sync(): void;
+  flush(): void;
 }
 
 const CONGESTED_RETRY_MS = 50;
@@ -19,6 +19,9 @@ export class Publisher {
   readonly #congested = new Set<Stale>();
   /** Visitors mostly see the same values, so each change is diffed and encoded for the first one only. */
   readonly #encoded = new Map<unknown, { key: string; before?: Json; after?: Json; text: string }>();
+
+  /** The version after `maxVersion` is 0. */
+  constructor(readonly maxVersion: number) {}
 
   mark(stale: Stale): void {
     if (!this.#stale.size) setImmediate(() => this.flush());
@@ -39,7 +42,7 @@ export class Publisher {
   flush(): void {
     const batch = this.#stale;
     this.#stale = new Set();
-    for (const stale of batch) stale.sync();
+    for (const stale of batch) stale.flush();
     this.#encoded.clear();
   }
 

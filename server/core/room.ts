@@ -1,162 +1,176 @@
-import { getOwn, isPlain, type Json, type JsonObject } from '../../src/protocol/json.ts';
-import type { Answer, Failure } from '../../src/protocol/wire.ts';
-import type { AnyChannel, Unchecked } from '../channel.ts';
-import { quote, reject, withinTime } from './failure.ts';
-import type { Hub } from './hub.ts';
-import { Inbox } from './inbox.ts';
-import type { Layer } from './parts.ts';
-import { Queue } from './queue.ts';
+import type { JsonObject } from '../../src/protocol/json.ts';
+import type { Failure } from '../../src/protocol/wire.ts';
+import { kindOf } from '../state/kind.ts';
 import { snapshot, toJsonObject } from '../state/snapshot.ts';
+import { quote, reject, withinTime } from './failure.ts';
+import { MessageBacklog, runRoomMessage, scopeOf } from './messages.ts';
+import type { AnyContext, Message, Snapshot } from './plugin.ts';
+import { drained } from './queue.ts';
+import type { Services } from './services.ts';
+import { MemoryStore, type RoomStore, type Sender, type StoredRoom, type StoreProvider } from './store.ts';
+import { Subscriptions } from './subscriptions.ts';
+import type { Sync } from './sync.ts';
+import type { Timers } from './timers.ts';
 import type { Route } from './topics.ts';
-import { NoVisitor, Turn, type AnyContext } from './turn.ts';
-import type { Visitor } from './visitor.ts';
+import { Turn, type TurnRoom, type TurnVisitor } from './turn.ts';
 
-/** `shared` or `state`: as handlers see it, and as it is sent. A channel with a `view` sends only that. */
-export interface Kept {
-  readonly value: Unchecked;
-  readonly json?: JsonObject;
+export const EMPTY: Snapshot = { value: snapshot({}, 'state'), json: {} };
+
+/** A visitor, as their room sees them. */
+export interface Member extends TurnVisitor, Sender {
+  readonly sync: Sync | undefined;
+  readonly isActive: boolean;
+  /** Their first state is being made, so they take a message after their `join` hook. */
+  readonly isJoining: boolean;
+  /** The room's count of arrivals, with them. */
+  readonly arrival: number;
+  deliver(message: Message): void;
+  drained(): Promise<unknown>;
+  /** Throws if their view, which works now, would fail on this `shared`. Returns false if it cannot tell. */
+  tryView(shared: Snapshot): boolean;
 }
 
-export const NOTHING: Kept = { value: snapshot({}, 'state'), json: {} };
-
-/** Everyone on one topic, and the state that they share, in memory. A persisted room extends it. */
-export class Room {
-  channel: AnyChannel;
-  readonly match: Record<string, string>;
+/** Everyone on one topic, and the state that they share. */
+export class Room<Visitor extends Member = Member> implements TurnRoom, StoredRoom {
   readonly visitors = new Set<Visitor>();
-  queue: Pick<Queue, 'add' | 'busy'> = new Queue();
-  inbox: Inbox;
-  shared = NOTHING;
-  readonly #unsubscribe: () => void;
-  readonly #exact: boolean;
-  protected opened = false;
+  readonly store: RoomStore;
+  readonly subscriptions: Subscriptions;
+  shared = EMPTY;
+  isOpen = false;
+  /** The server is stopping and has waited long enough, so events and messages that have not begun are dropped. */
+  isOverdue = false;
+  arrivals = 0;
+  readonly #backlog = new MessageBacklog(this);
+  readonly #delivered = new WeakSet<Message>();
   #holds = 0;
   #cancelIdle: (() => void) | undefined;
 
+  /** `predecessor` resolves when the room that last had this topic has run its `close` hook. */
   constructor(
-    readonly hub: Hub,
     readonly topic: string,
-    route: Route,
+    public route: Route,
+    readonly services: Services,
+    private readonly predecessor: Promise<unknown> | undefined,
+    private readonly onUnused: () => void,
   ) {
-    ({ channel: this.channel, match: this.match, exact: this.#exact } = route);
-    this.inbox = new Inbox(hub, this);
-    this.#unsubscribe = hub.bus.subscribe(topic, this);
+    this.store =
+      (route.channel.persist as StoreProvider | undefined)?.storeFor(this) ?? new MemoryStore(this);
+    this.subscriptions = new Subscriptions(services, this);
+    this.subscriptions.add(topic);
+  }
+
+  get timers(): Timers {
+    return this.store.timers;
   }
 
   /** Makes the first `shared`, unless that is done. Call it from a queued job. */
   async open(): Promise<void> {
-    if (this.opened) return;
-    const { channel, topic, match, hub } = this;
+    if (this.isOpen) return;
+    const { channel, match } = this.route;
     if (channel.shared) {
-      await hub.closing(topic);
-      const first: unknown = await withinTime(hub.limits.handlerMs, channel.shared({ topic, match, reject }));
-      this.shared = this.keep('shared', first);
+      await this.predecessor;
+      const context = { topic: this.topic, match: { ...match }, reject };
+      const first: unknown = await withinTime(this.services.limits.handlerMs, channel.shared(context));
+      await this.store.open(this.snapshotOf('shared', first).value);
     }
-    this.opened = true;
+    this.isOpen = true;
+    this.store.afterCommit((failure) => (this.isOpen &&= !failure));
   }
 
-  // In memory, a turn counts as soon as it ends. A persisted room overrides these six.
-
-  /** Runs a channel's code. Without a turn, that code only makes a visitor's first data. */
-  around<T>(_turn: Turn | undefined, run: () => Promise<T>): Promise<T> {
-    return run();
-  }
-
-  /** `run` gives the answer to an event that this server has not seen. */
-  runOnce(_visitor: Visitor, _id: number | undefined, run: () => Promise<Answer>): Promise<Answer> {
-    return run();
-  }
-
-  /** Calls `then` when the turns so far count, or with the reason why they were undone. */
-  whenCommitted(then: (lost?: Error) => unknown): void {
-    then();
-  }
-
-  /** Lets a visitor's live queries show what their handler wrote, before it is answered. */
-  showWrites(layer: Layer): Promise<unknown> | undefined {
-    return layer.catchUp();
-  }
-
-  /** Whether the visitor must wait for a commit before anything is sent. */
-  withholds: ((visitor: Visitor) => boolean) | undefined;
-
-  /** Whether it can tell which events ran under a token that another server gave out. */
-  adopts: ((token: unknown) => boolean) | undefined;
-
-  /** Turns a handler's result into a `Kept`, or throws if it cannot be sent. */
-  keep(name: 'shared' | 'state', given: unknown, previous?: Kept): Kept {
-    if (!isPlain(given) || Array.isArray(given)) {
+  snapshotOf(name: 'shared' | 'state', given: unknown, previous?: Snapshot): Snapshot {
+    if (kindOf(given) !== 'record')
       throw new TypeError(`${name}() must return a plain object, as in () => ({ count: 0 }).`);
-    }
-    const value = snapshot(given, name, previous?.value);
+    let value = snapshot(given as Snapshot['value'], name, previous?.value);
+    if (name === 'shared' && this.store.holdsJson)
+      value = snapshot(toJsonObject(value, name), name, previous?.value);
     if (value === previous?.value) return previous;
-    return { value, json: this.channel.view ? undefined : toJsonObject(value, name) };
+    return { value, json: this.route.channel.view ? undefined : toJsonObject(value, name) };
   }
 
-  update(shared: Kept): void {
+  checkView(shared: Snapshot): void {
+    if (!this.route.channel.view) return;
+    for (const visitor of this.visitors) if (visitor.tryView(shared)) return;
+  }
+
+  setShared(shared: Snapshot): void {
     if (shared === this.shared) return;
     this.shared = shared;
-    this.hub.publisher.mark(this);
+    this.services.publisher.mark(this);
   }
 
-  sync(): void {
-    for (const visitor of this.visitors) visitor.sync();
+  replaceShared(value: JsonObject): void {
+    this.setShared(this.snapshotOf('shared', value, this.shared));
+  }
+
+  flush(): void {
+    for (const visitor of this.visitors) visitor.sync?.flush();
   }
 
   emit(name: string, detail: string): void {
+    this.store.emit(name, detail);
+  }
+
+  emitHere(name: string, detail: string): void {
     for (const visitor of this.visitors) visitor.emit(name, detail);
   }
 
   /** Runs a function for the room itself. */
-  async run(handler: (context: AnyContext) => unknown): Promise<void> {
-    let failure: Error | undefined;
+  async run(name: string, handler: (context: AnyContext) => unknown): Promise<void> {
+    let commitFailure: Error | undefined;
     this.hold();
-    await this.queue
-      .add(async () => {
-        await this.open();
-        await new Turn(this).run(handler);
-        this.whenCommitted((lost) => (failure = lost));
-      })
-      .finally(() => this.release());
-    if (failure) throw failure;
-  }
-
-  async deliver(message: string, payload: Json): Promise<void> {
-    if (!this.channel.shared) {
-      await Promise.all([...this.visitors].map((visitor) => visitor.deliver(message, payload)));
-      return;
-    }
-    await this.queue.add(() => this.handleForAll(message, payload));
-  }
-
-  /** A handler that takes a visitor's data runs for each, and the result is true. Any other runs once. */
-  protected async handleForAll(message: string, payload: Json): Promise<boolean> {
-    if (!this.opened) return false;
-    const visitors = [...this.visitors].filter((visitor) => visitor.started);
-    for (const visitor of visitors.length ? visitors : [undefined]) {
-      const turn = new Turn(this, visitor, false);
-      await this.handleMessage(turn, message, payload);
-      if (!turn.personal) return false;
-    }
-    return true;
-  }
-
-  async handleMessage(turn: Turn, message: string, payload: Json): Promise<void> {
-    const { messages } = this.channel;
-    const handler = getOwn(messages, message);
-    if (typeof handler !== 'function') {
-      this.hub.warnOnce(`A channel got the message ${quote(message)} and has no handler for it in messages.`);
-      return;
-    }
     try {
-      await turn.run((context) => handler.call(messages, structuredClone(payload) as Unchecked, context));
-    } catch (error) {
-      if (!(error instanceof NoVisitor)) this.fail(error, `The message ${quote(message)}`);
+      this.store.checkCanWait?.();
+      await this.store.queue.add(async () => {
+        await this.open();
+        await new Turn(this).run('hook', name, undefined, ({ context }) => handler(context));
+        this.store.afterCommit((failure) => (commitFailure = failure));
+      });
+    } finally {
+      this.release();
     }
+    if (commitFailure) throw commitFailure;
+  }
+
+  deliver(message: Message): void {
+    if (scopeOf(this, message) === 'room') {
+      // It may come through the subscriptions of many visitors.
+      if (this.#delivered.has(message)) return;
+      this.#delivered.add(message);
+    } else if (!this.route.channel.shared) {
+      for (const visitor of this.visitors) visitor.deliver(message);
+      return;
+    }
+    if (this.#backlog.add(message)) this.store.queue.post(this.#takeMessage, [message, this.arrivals]);
+  }
+
+  readonly #takeMessage = async ([message, arrivals]: [Message, number]): Promise<void> => {
+    this.#backlog.remove();
+    if (!this.isOpen || this.isOverdue) return;
+    await this.store
+      .runMessageOnce(message, () => this.handleMessage(message, arrivals))
+      .catch((error: unknown) => this.fail(error, 'A broadcast'));
+  };
+
+  /** Visitors who came after `arrivals` were counted made their state later, and do not get the message. */
+  async handleMessage(message: Message, arrivals = this.arrivals): Promise<boolean> {
+    const visitors = [...this.visitors];
+    const active = visitors.filter(({ isActive }) => isActive);
+    const isPersonal = await runRoomMessage(this, active, message);
+    for (const visitor of isPersonal ? visitors : [])
+      if (visitor.isJoining && visitor.arrival <= arrivals) visitor.deliver(message);
+    return isPersonal;
+  }
+
+  /** Resolves when all that waits for the room or for its visitors has run. */
+  drained(): Promise<unknown> {
+    return Promise.all([
+      drained(this.store.queue),
+      ...[...this.visitors].map((visitor) => visitor.drained()),
+    ]);
   }
 
   fail(error: unknown, what: string): Failure {
-    return this.hub.fail(error, `${what} on ${quote(this.topic)}`);
+    return this.services.log.failure(error, `${what} on ${quote(this.topic)}`);
   }
 
   /** Keeps the room open until `release`. */
@@ -167,24 +181,25 @@ export class Room {
 
   release(): void {
     if (--this.#holds) return;
-    const hasState = this.channel.shared && this.opened;
-    if (!hasState) this.hub.closeRoom(this);
-    else if (!this.#exact) {
-      this.#cancelIdle = this.hub.clock.after(this.hub.limits.roomIdleMs, () => this.hub.closeRoom(this));
-    }
+    const { clock, limits } = this.services;
+    const hasState = this.route.channel.shared && this.isOpen;
+    if (!hasState) this.onUnused();
+    else if (!this.route.exact) this.#cancelIdle = clock.after(limits.roomIdleMs, this.onUnused);
   }
 
   async close(): Promise<void> {
     this.#cancelIdle?.();
-    this.inbox.close();
-    this.#unsubscribe();
-    await this.queue.add(async () => {
-      if (!this.opened || !this.channel.close) return;
+    this.timers.close();
+    this.subscriptions.close();
+    await this.store.queue.add(async () => {
+      const { channel } = this.route;
+      if (!this.isOpen || !channel.close) return;
       // The hook gets the last state itself, not a draft, so that it may keep it.
       const shared = this.shared.value;
       await new Turn(this)
-        .run((context) => this.channel.close!(Object.assign(context, { shared })))
+        .run('hook', 'close', undefined, ({ context }) => channel.close!({ ...context, shared }))
         .catch((error: unknown) => this.fail(error, 'The close hook'));
     });
+    this.store.close?.();
   }
 }

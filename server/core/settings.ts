@@ -1,10 +1,16 @@
-/** docs/server.md has a row for each. */
+import { LONGEST_TIMER_MS } from './clock.ts';
+
+/** docs/limits.md has a row for each. */
 export const DEFAULT_LIMITS = {
   frameBytes: 1_048_576,
   frameDepth: 64,
+  paramsBytes: 65_536,
   eventsPerSecond: 100,
   eventBurst: 500,
   queuedEvents: 1_000,
+  queuedBytes: 33_554_432,
+  queuedMessages: 10_000,
+  subscriptions: 10_000,
   topicsPerSocket: 100,
   rooms: 100_000,
   waitingVisitors: 10_000,
@@ -15,17 +21,10 @@ export const DEFAULT_LIMITS = {
   roomIdleMs: 600_000,
   resumeMs: 120_000,
   pingMs: 30_000,
+  stopMs: 5_000,
 };
 
 export type Limits = typeof DEFAULT_LIMITS;
-
-export interface Logger {
-  warn(message: string): void;
-  error(message: string, cause?: unknown): void;
-}
-
-/** `setTimeout` fires at once when given more than this. */
-export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export function resolveLimits(given: Partial<Limits> = {}): Limits {
   const limits = { ...DEFAULT_LIMITS };
@@ -37,7 +36,7 @@ export function resolveLimits(given: Partial<Limits> = {}): Limits {
     if (typeof value !== 'number' || !(value >= 0)) {
       throw new Error(`limits.${name} must be a number, 0 or more. Use Infinity for no limit.`);
     }
-    limits[name] = name === 'uploadBytes' ? value : Math.min(value, LONGEST_TIMER_MS);
+    limits[name] = name.endsWith('Ms') ? Math.min(value, LONGEST_TIMER_MS) : value;
   }
   return limits;
 }

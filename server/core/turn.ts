@@ -1,22 +1,43 @@
-import { getOwn, type Json } from '../../src/protocol/json.ts';
-import { ERROR, PATCH, STATE } from '../../src/protocol/wire.ts';
-import type { Actions, Context, Feed, Unchecked } from '../channel.ts';
-import { reject, withinTime } from './failure.ts';
-import type { Timer } from './inbox.ts';
-import type { Kept, Room } from './room.ts';
-import { LONGEST_TIMER_MS } from './settings.ts';
-import { draftOf } from '../state/draft.ts';
-import { snapshot, toJson } from '../state/snapshot.ts';
-import type { Visitor } from './visitor.ts';
+import type { Json } from '../../src/protocol/json.ts';
+import type { Failure } from '../../src/protocol/wire.ts';
+import type { Unchecked } from '../channel.ts';
+import { draftOf, explainDraftError } from '../state/draft.ts';
+import { createContext, type ContextTurn, type Effect, type Owner, type Target } from './context.ts';
+import { copySafe } from './copy-safe.ts';
+import { isPromise, quote, withinTime } from './failure.ts';
+import { runMiddleware, type MiddlewareTurn } from './middleware.ts';
+import type { Call, Snapshot } from './plugin.ts';
+import type { Services } from './services.ts';
+import type { RoomStore } from './store.ts';
+import type { Route } from './topics.ts';
 
-export type AnyContext = Context<Unchecked, Unchecked, Unchecked>;
+/** A room, as a turn sees it. */
+export interface TurnRoom extends Owner {
+  readonly topic: string;
+  readonly route: Route;
+  readonly services: Services;
+  readonly store: RoomStore;
+  readonly shared: Snapshot;
+  /** Throws if the value cannot be sent. */
+  snapshotOf(name: 'shared' | 'state', value: unknown, previous?: Snapshot): Snapshot;
+  /** Throws if the channel's view fails on it. */
+  checkView(shared: Snapshot): void;
+  setShared(shared: Snapshot): void;
+  fail(error: unknown, what: string): Failure;
+}
 
-type BeforeCounting = (shared: Kept, state: Kept, locals: Unchecked) => unknown;
+/** A visitor, as a turn sees them. */
+export interface TurnVisitor extends Owner {
+  state: Snapshot;
+  locals: Unchecked;
+  readonly params: Unchecked;
+  /** Resolves when their view, made from this result, shows what the handler wrote outside the channel. */
+  awaitWrites(shared: Snapshot, state: Snapshot, locals: Unchecked): Promise<unknown> | undefined;
+  /** Takes a handler's result. If their view fails on it, this throws and takes nothing. */
+  commit(shared: Snapshot, state: Snapshot, locals: Unchecked): void;
+  disconnect(): void;
+}
 
-const isReserved = (name: string): boolean =>
-  name === STATE || name === PATCH || name === ERROR || /^(phx_|chan_reply_|lvs_|livestate-)/.test(name);
-
-/** Thrown when a handler asks for a visitor's data in a room that has no visitor to give it. */
 export class NoVisitor extends Error {
   constructor() {
     super(
@@ -25,134 +46,168 @@ export class NoVisitor extends Error {
   }
 }
 
-function needsNavigation(): never {
-  throw new TypeError('navigate, setTitle and notFound need a channel with a navigate hook. Add one.');
-}
-
 /** One run of one handler. It works on drafts, and what it does counts only if it succeeds. */
-export class Turn {
+export class Turn implements ContextTurn, MiddlewareTurn {
+  draft!: ContextTurn['draft'];
   reply: Json | undefined;
-  readonly #effects: (() => void)[] = [];
+  middlewareReadVisitor = false;
+  /** False if middleware kept the handler from running. */
+  wasHandled = false;
+  #call!: Call;
+  #status: 'running' | 'succeeded' | 'failed' = 'running';
+  #isInMiddleware = false;
+  readonly #effects: [Target, Effect][] = [];
 
-  /** With `personal` false, the turn acts for the whole room unless the handler takes the visitor's data. */
+  /** With `isPersonal` false, the turn acts for the whole room unless its handler takes the visitor's data. */
   constructor(
-    readonly room: Room,
-    readonly visitor?: Visitor,
-    public personal = visitor !== undefined,
+    readonly room: TurnRoom,
+    readonly visitor: TurnVisitor | undefined = undefined,
+    public isPersonal = visitor !== undefined,
   ) {}
 
-  /** `beforeCounting` runs after a handler that succeeded, outside its time limit. */
-  run(handler: (context: AnyContext) => unknown, beforeCounting?: BeforeCounting): Promise<void> {
-    return this.room.around(this, () => this.#run(handler, beforeCounting));
+  run(kind: Call['kind'], name: string, payload: unknown, handler: (call: Call) => unknown): Promise<void> {
+    const { room, visitor } = this;
+    const call = { kind, name, payload } as { -readonly [Key in keyof Call]: Call[Key] };
+    this.#call = call;
+    const before = visitor && { state: visitor.state, locals: visitor.locals };
+    const rollBack = (): void => {
+      this.#status = 'failed';
+      if (visitor) Object.assign(visitor, before);
+    };
+    return room.store.transact(async () => {
+      const original = { shared: room.shared.value, state: visitor?.state.value, locals: visitor?.locals };
+      const draft = draftOf(original, (path) => this.#warnOfLateWrite(path));
+      this.draft = draft.value;
+      const context = createContext(this);
+      for (const extension of room.route.extensions) Object.assign(context, extension.context?.(call));
+      call.context = this.isPersonal ? context : copySafe(context);
+      const start = performance.now();
+      try {
+        const result = withinTime(room.services.limits.handlerMs, this.#invoke(handler));
+        if (isPromise(result)) await result;
+      } catch (error) {
+        this.#status = 'failed';
+        draft.discard();
+        throw explainDraftError(error);
+      } finally {
+        for (const observer of room.services.observers) observer.onHandled?.(performance.now() - start);
+      }
+      try {
+        await this.#commit(draft.finish());
+      } catch (error) {
+        this.#status = 'failed';
+        throw error;
+      }
+    }, rollBack);
   }
 
-  async #run(handler: (context: AnyContext) => unknown, beforeCounting?: BeforeCounting): Promise<void> {
-    const { room, visitor } = this;
-    const { limits, parts } = room.hub;
-    // Snapshots of snapshots cost nothing, except that they copy Dates, which drafts cannot guard.
-    const draft = draftOf({
-      shared: snapshot(room.shared.value, 'shared'),
-      state: snapshot(visitor?.state.value, 'state'),
-      locals: visitor?.locals,
-    });
-    const start = performance.now();
-    try {
-      const result = withinTime(limits.handlerMs, handler(this.#context(draft.value)));
-      if (result instanceof Promise) await result;
-    } finally {
-      parts.meter?.handled(performance.now() - start);
+  /** From the outside in: the plugins, the server's middleware, the channel's, and the handler. */
+  #invoke(handler: (call: Call) => unknown): unknown {
+    const call = this.#call;
+    const { route, services } = this.room;
+    const chain = call.kind === 'hook' ? [] : [...services.middleware, ...(route.channel.use ?? [])];
+    this.#isInMiddleware = chain.length > 0;
+    this.wasHandled = !chain.length;
+    const handleInChain = async (): Promise<unknown> => {
+      this.#isInMiddleware = false;
+      this.wasHandled = true;
+      try {
+        return await handler(call);
+      } finally {
+        this.#isInMiddleware = true;
+      }
+    };
+    let run = (): unknown =>
+      chain.length ? runMiddleware(chain, call, handleInChain, this, services.log) : handler(call);
+    for (const extension of route.extensions) {
+      const inner = run;
+      if (extension.around) run = () => extension.around!(call, inner);
     }
+    return run();
+  }
 
-    const next = draft.finish();
-    const shared = room.keep('shared', next.shared, room.shared);
-    if (!room.channel.shared && Object.keys(shared.value).length) {
+  async #commit(result: ContextTurn['draft']): Promise<void> {
+    const { room, visitor } = this;
+    const shared = room.snapshotOf('shared', result.shared, room.shared);
+    if (!room.route.channel.shared && Object.keys(shared.value).length)
       throw new TypeError('The handler changed shared, but the channel has none. Add shared: () => ({ … }).');
-    }
     if (visitor) {
-      const state = room.keep('state', next.state!, visitor.state);
-      if (beforeCounting) await beforeCounting(shared, state, next.locals!);
-      visitor.update(shared, state, next.locals!);
-    }
-    room.update(shared);
-    for (const effect of this.#effects) effect();
+      const state = room.snapshotOf('state', result.state, visitor.state);
+      const written = this.#call.kind === 'event' && visitor.awaitWrites(shared, state, result.locals!);
+      if (written) await written;
+      visitor.commit(shared, state, result.locals!);
+    } else if (shared !== room.shared) room.checkView(shared);
+    room.setShared(shared);
+    this.#status = 'succeeded';
+    for (const [target, effect] of this.#effects.splice(0)) this.#apply(target, effect);
   }
 
-  #context(draft: { shared: Unchecked; state?: Unchecked; locals?: Unchecked }): AnyContext {
+  takeVisitor(): TurnVisitor {
+    this.isPersonal = true;
+    if (!this.visitor) throw new NoVisitor();
+    return this.visitor;
+  }
+
+  visitorData(name: 'state' | 'locals' | 'params'): Unchecked {
+    // Middleware looks at every message, and must not decide whom a message is for.
+    if (this.#isInMiddleware) this.middlewareReadVisitor = true;
+    else this.takeVisitor();
+    return (name === 'params' ? this.visitor?.params : this.draft[name]) ?? {};
+  }
+
+  setReply(value: () => Json | undefined): void {
+    if (this.#status === 'running') this.reply = value();
+    else
+      this.#warn('called reply after it had ended, when the answer was gone. Await the work, or use emit.');
+  }
+
+  act(action: string, target: Target, prepare: () => Effect): void {
+    if (this.#status === 'running') return void this.#effects.push([target, prepare()]);
+    if (this.#status === 'failed')
+      return this.#warn(`called ${action} after it had failed, so that was dropped.`);
+    // The handler left a promise or a timer behind. To throw into that would end the process.
+    const applyLate = async (): Promise<void> => {
+      const effect = prepare();
+      const { store } = this.room;
+      if (!this.#actsOnRoom(target)) return this.#apply(target, effect);
+      await store.queue.add(() => store.transact(() => Promise.resolve(this.#apply(target, effect))));
+    };
+    applyLate().catch((error: unknown) => this.#logFailed(action, error));
+  }
+
+  #actsOnRoom(target: Target): boolean {
+    return target === 'room' || (target === 'own' && !(this.isPersonal && this.visitor));
+  }
+
+  #apply(target: Target, effect: Effect): void {
     const { room, visitor } = this;
-    const takeVisitor = (): Visitor => {
-      this.personal = true;
-      if (!visitor) throw new NoVisitor();
-      return visitor;
+    const applyTo = (owner: Owner): void => {
+      try {
+        effect(owner);
+      } catch (error) {
+        this.#logFailed('an action', error);
+      }
     };
-    const context: Omit<AnyContext, 'disconnect'> = {
-      ...this.#actions(() => (this.personal && visitor) || room),
-      room: this.#actions(() => room),
-      topic: room.topic,
-      match: room.match,
-      shared: draft.shared,
-      get state() {
-        return takeVisitor() && draft.state!;
-      },
-      get locals() {
-        return takeVisitor() && draft.locals!;
-      },
-      get params() {
-        return takeVisitor().params;
-      },
-      reject,
-      navigate: needsNavigation,
-      setTitle: needsNavigation,
-      notFound: needsNavigation,
-      reply: (value) => void (this.reply = toJson(value, 'reply')),
-      broadcast: (topic, message, payload = {}) => {
-        const send = room.hub.bus.prepare(topic, message, toJson(payload, 'payload') ?? null);
-        this.#effects.push(() => room.whenCommitted((lost) => lost || send()));
-      },
-    };
-    return context as AnyContext;
+    // A store commits the room's own effects together with its state.
+    if (this.#actsOnRoom(target)) applyTo(room);
+    else room.store.afterCommit((failure) => failure ?? applyTo(visitor ?? room));
   }
 
-  #actions(target: () => Room | Visitor): Actions {
-    const later = (effect: (owner: Room | Visitor) => void): void =>
-      void this.#effects.push(() => {
-        const owner = target();
-        // A persisted room commits its own effects together with its state.
-        if (owner === this.room) effect(owner);
-        else this.room.whenCommitted((lost) => lost || effect(owner));
-      });
-    const timer =
-      (repeat: boolean): Actions['after'] =>
-      (ms, message, payload = {}) => {
-        if (typeof message !== 'string' || !getOwn(this.room.channel.messages, message)) {
-          throw new TypeError(`A timer names one of the channel's messages, as in after(1000, 'tick').`);
-        }
-        if (!(ms >= 0 && ms <= LONGEST_TIMER_MS))
-          throw new RangeError(`A timer takes 0 to ${LONGEST_TIMER_MS} ms.`);
-        const started: Timer = { ms, repeat, message, payload: toJson(payload, 'payload') ?? null };
-        later((owner) => owner.inbox.start(started));
-      };
-    // The room already hears its own topic, for all its visitors.
-    const isOther = (topic: string | Feed): boolean => topic !== this.room.topic;
-    return {
-      emit: (name, detail = {}) => {
-        if (typeof name !== 'string' || isReserved(name)) {
-          throw new TypeError(
-            `emit cannot use the name "${String(name)}", which the protocol needs. Choose another.`,
-          );
-        }
-        const json = JSON.stringify(toJson(detail, 'detail') ?? {});
-        later((owner) => owner.emit(name, json));
-      },
-      subscribe: (topic) => {
-        if (typeof topic !== 'string' && !(topic as Partial<Feed> | undefined)?.subscribe) {
-          throw new TypeError('subscribe takes a topic, or the result of db.changes(…).');
-        }
-        later((owner) => isOther(topic) && owner.inbox.subscribe(topic));
-      },
-      unsubscribe: (topic) => later((owner) => isOther(topic) && owner.inbox.unsubscribe(topic)),
-      after: timer(false),
-      every: timer(true),
-      cancel: (message) => later((owner) => owner.inbox.cancel(message)),
-    };
+  get #description(): string {
+    return `The ${this.#call.kind} ${quote(this.#call.name)}`;
+  }
+
+  #logFailed(action: string, error: unknown): void {
+    this.room.services.log.error(`${this.#description} has ended, and then ${action} failed:`, error);
+  }
+
+  #warn(mistake: string): void {
+    this.room.services.log.warnOnce('late', `${this.#description} ${mistake}`);
+  }
+
+  #warnOfLateWrite(path: string): void {
+    this.#warn(
+      `had ended when ${path} was changed, so the change was dropped. Change the state later from a task or a timer, and keep a part of it with plain(value).`,
+    );
   }
 }

@@ -1,300 +1,243 @@
-import type { Json, JsonObject } from '../../src/protocol/json.ts';
-import {
-  answerRef,
-  CLOSE,
-  ERROR,
-  PATCH,
-  REPLY,
-  STATE,
-  TROUBLE,
-  type Answer,
-  type Failure,
-} from '../../src/protocol/wire.ts';
+import { jsonEqual, type JsonObject } from '../../src/protocol/json.ts';
+import { CLOSE } from '../../src/protocol/wire.ts';
 import type { Unchecked } from '../channel.ts';
-import { handleEvent } from './events.ts';
-import { quote, reject, withinTime } from './failure.ts';
+import { Dispatcher, type EventSender } from './dispatcher.ts';
+import { reject, withinTime } from './failure.ts';
 import type { Credentials } from './identity.ts';
-import { Inbox } from './inbox.ts';
-import { ACCEPTED, Ledger } from './ledger.ts';
+import type { Ledger } from './ledger.ts';
 import type { Link } from './link.ts';
-import type { Layer } from './parts.ts';
-import { Queue } from './queue.ts';
-import { NOTHING, type Kept, type Room } from './room.ts';
-import { toJsonObject } from '../state/snapshot.ts';
+import { Mailbox, type Recipient } from './mailbox.ts';
+import type { Message, Snapshot, ViewData } from './plugin.ts';
+import { Queue, type JobQueue } from './queue.ts';
+import { EMPTY, type Member, type Room } from './room.ts';
+import type { Subscriptions } from './subscriptions.ts';
+import { Sync, type SyncSource } from './sync.ts';
+import type { Timers } from './timers.ts';
 import { Turn } from './turn.ts';
+import { View } from './view.ts';
 
-/** One join of one topic. It outlives its link for a while if it has a `token` to resume with. */
-export class Visitor {
-  state = NOTHING;
+/** Those who keep track of visitors between their links. */
+export interface Registry {
+  forget(visitor: Visitor): void;
+  disconnect(visitors: Visitor[]): void;
+}
+
+/**
+ * One join of one topic, from its first state to its `leave` hook. It outlives its link for a while if it has a
+ * `token` to resume with. Its parts are made when they are first needed, which keeps an idle visitor small.
+ */
+export class Visitor implements Member, EventSender, Recipient, SyncSource {
+  state = EMPTY;
   locals: Unchecked;
-  link: Link | undefined;
-  /** Between the `join` hook and the `leave` hook. */
-  started = false;
-  /** How often they have come back, here or after a time on another server. */
+  sync: Sync | undefined;
   resumes = 0;
-  readonly queue: Room['queue'];
-  readonly #layer: Layer | undefined;
-  #inbox: Inbox | undefined;
-  #ledger: Ledger | undefined;
-  #queued = 0;
-  #ending: Promise<void> | undefined;
-  /** The last result of the channel's `view`, and what it was made from. */
-  #viewed: { shared: Kept; state: Kept; locals: Unchecked; live?: JsonObject; json: JsonObject } | undefined;
-  /** What the client holds. Without it, the client is due a whole state. */
-  #sent: JsonObject | undefined;
-  #version = 0;
-  #patchesOwed = 0;
-  /** Emitted events and answers. They follow the patch that shows their handler's work. */
-  #outgoing: [event: string, payload: string, ref?: string][] | undefined;
+  isJoining = true;
+  /** `disconnect` has been called for them, so nothing more runs but their `leave` hook. */
+  isDisconnected = false;
+  readonly arrival: number;
+  readonly queue: JobQueue;
+  /** Between the `join` hook and the `leave` hook. */
+  #isPresent = false;
+  /** Set while `locals()` and `state()` run. They run outside the queue, so that the room does not wait for them. */
+  #preparing: Promise<unknown> | undefined;
+  /** Resumes whose locals are still in the queue. Until then, the view would show what the former ones allowed. */
+  #renewals = 0;
+  #ending: Promise<unknown> | undefined;
+  #dispatcher: Dispatcher | undefined;
+  #mailbox: Mailbox | undefined;
+  readonly #view: View | undefined;
 
   constructor(
-    readonly room: Room,
+    readonly room: Room<Visitor>,
     public params: Unchecked,
     public credentials: Credentials,
     readonly token: string | undefined,
+    private readonly registry: Registry,
   ) {
     this.locals = { ...credentials.locals };
-    this.queue = room.channel.shared ? room.queue : new Queue();
-    this.#layer = room.hub.parts.layerFor?.(this);
+    this.queue = room.route.channel.shared ? room.store.queue : new Queue();
+    this.#view = View.for(this);
+    this.arrival = ++room.arrivals;
     room.visitors.add(this);
     room.hold();
-    void this.queue.add(() => this.#start());
+    const prepared = this.#prepare();
+    const preparing = (this.#preparing = prepared.catch(() => undefined));
+    // The first to wait for it, so the join is queued before the jobs that `enqueue` holds back.
+    void preparing.then(() => {
+      this.#preparing = undefined;
+      return this.queue.add(() => prepared.then(() => this.#join()).catch((error) => this.#failJoin(error)));
+    });
   }
 
-  get inbox(): Inbox {
-    return (this.#inbox ??= new Inbox(this.room.hub, this));
+  get isActive(): boolean {
+    return this.#isPresent && !this.isDisconnected && !this.room.isOverdue;
+  }
+
+  get isBusy(): boolean {
+    return this.isJoining || this.queue.busy;
+  }
+
+  get dispatcher(): Dispatcher {
+    return (this.#dispatcher ??= new Dispatcher(this));
   }
 
   get ledger(): Ledger {
-    return (this.#ledger ??= new Ledger());
+    return this.dispatcher.ledger;
   }
 
-  async #start(): Promise<void> {
-    const { room, params } = this;
-    const { channel, topic, match, hub } = room;
-    const make = (part: 'locals' | 'state'): Promise<unknown> =>
-      room.around(
-        undefined,
-        async () =>
-          await withinTime<unknown>(
-            hub.limits.handlerMs,
-            channel[part]!({ topic, match, params, locals: this.locals, reject }),
-          ),
-      );
-    const giveUp = (error: unknown): void => {
-      this.started = false;
-      this.#report(room.fail(error, 'Joining'));
-      void this.end();
-    };
-    try {
-      await room.open();
-      if (channel.locals) Object.assign(this.locals, await make('locals'));
-      if (channel.state) this.state = room.keep('state', await make('state'));
-      if (channel.join) await new Turn(room, this).run((context) => channel.join!(context));
-      else this.update(room.shared, this.state, this.locals);
-      this.started = true;
-      room.whenCommitted((lost) => lost && giveUp(lost));
-    } catch (error) {
-      giveUp(error);
-    }
+  get timers(): Timers {
+    return (this.#mailbox ??= new Mailbox(this)).timers;
   }
 
-  attach(link: Link): void {
-    this.link?.close(CLOSE);
-    this.detach();
-    this.link = link;
-    link.visitor = this;
-    this.#sent = this.#outgoing = undefined;
-    this.#version = this.#patchesOwed = 0;
-    this.room.hub.publisher.mark(this);
+  get subscriptions(): Subscriptions {
+    return (this.#mailbox ??= new Mailbox(this)).subscriptions;
   }
 
-  detach(): void {
-    this.link = undefined;
-    this.#layer?.pause();
-  }
-
-  /** Takes what `authorize` saw and found out when the visitor came back. */
-  renew(params: Unchecked, credentials: Credentials): void {
-    const before = this.credentials.locals;
-    this.credentials = credentials;
-    void this.queue.add(() => {
-      const others = Object.entries(this.locals).filter(([key]) => !Object.hasOwn(before, key));
-      this.params = params;
-      this.locals = { ...Object.fromEntries(others), ...credentials.locals };
-      this.room.hub.publisher.mark(this);
-    });
-  }
-
-  /** Runs a client's event, unless `refusal` is given, and answers it. */
-  receive(name: string, payload: unknown, id: number | undefined, refusal?: Failure): void {
-    const { room } = this;
-    if (this.#queued >= room.hub.limits.queuedEvents) {
-      refusal ??= {
-        code: 'busy',
-        message: 'Too many events are waiting for their handlers. Try again shortly.',
-      };
-    }
-    if (refusal) return this.#answer(id, { status: 'error', response: refusal });
-    this.#queued++;
-    void this.queue.add(async () => {
-      this.#queued--;
-      if (!this.started) return;
-      const failed = (error: unknown): Answer => ({
-        status: 'error',
-        response: room.fail(error, `The event ${quote(name)}`),
-      });
-      const answer = await room
-        .runOnce(this, id, () => this.#handle(name, payload).catch(failed))
-        .catch(failed);
-      room.whenCommitted((lost) => this.#answer(id, lost ? failed(lost) : answer));
-    });
-  }
-
-  async #handle(name: string, payload: unknown): Promise<Answer> {
-    const { room } = this;
-    const turn = new Turn(room, this);
-    const layer = this.#layer;
-    await turn.run(
-      (context) => handleEvent(room.channel, name, payload, context),
-      layer && ((...result) => (layer.ask(...result), room.showWrites(layer))),
-    );
-    return turn.reply === undefined ? ACCEPTED : { status: 'ok', response: { reply: turn.reply } };
-  }
-
-  #answer(id: number | undefined, answer: Answer): void {
-    this.room.hub.parts.meter?.answered(answer.status === 'ok' ? 'ok' : answer.response.code);
-    if (id !== undefined) {
-      this.ledger.record(id, answer);
-      this.sendAnswer(id, answer);
-    } else if (answer.status === 'error') this.#report(answer.response);
-    else {
-      // LiveState's way: the emitted events, then a patch for each event, even an empty one.
-      this.#sendOutgoing();
-      this.#patchesOwed++;
-      this.sync();
-    }
-  }
-
-  sendAnswer(id: number, answer: Answer): void {
-    this.#send(REPLY, JSON.stringify(answer), answerRef(id));
-  }
-
-  #report({ message, code, errors }: Failure): void {
-    this.link?.send(ERROR, JSON.stringify(this.token ? { message, code, errors } : { message, errors }));
-  }
-
-  /** Says why part of the state is missing or may be old, or that it no longer is. */
-  announce(trouble: Failure | undefined): void {
-    if (this.token) this.#send(TROUBLE, JSON.stringify(trouble ?? {}));
-    else if (trouble) this.#send(ERROR, JSON.stringify({ message: trouble.message }));
+  deliver(message: Message): void {
+    (this.#mailbox ??= new Mailbox(this)).deliver(message);
   }
 
   emit(name: string, detail: string): void {
-    this.#send(name, detail);
+    this.sync?.send(name, detail);
   }
 
-  #send(event: string, payload: string, ref?: string): void {
-    if (!this.link) return;
-    (this.#outgoing ??= []).push([event, payload, ref]);
-    this.room.hub.publisher.mark(this);
+  enqueue(job: () => unknown): Promise<unknown> {
+    return this.#preparing ? this.#preparing.then(() => this.queue.add(job)) : this.queue.add(job);
   }
 
-  #sendOutgoing(): void {
-    for (const [event, payload, ref] of this.#outgoing ?? []) this.link?.send(event, payload, ref);
-    this.#outgoing = undefined;
+  drained(): Promise<unknown> {
+    return this.enqueue(() => undefined);
   }
 
-  deliver(message: string, payload: Json): Promise<void> {
-    return this.queue.add(async () => {
-      if (this.started) await this.room.handleMessage(new Turn(this.room, this), message, payload);
+  async #prepare(): Promise<void> {
+    const { room, params, locals } = this;
+    const { channel, match } = room.route;
+    const { handlerMs } = room.services.limits;
+    if (!channel.locals && !channel.state) return;
+    // Also when there is nothing to wait for, so that the join is answered before a user's code runs.
+    await (room.isOpen ? undefined : this.queue.add(() => room.open()));
+    const context = { topic: room.topic, match: { ...match }, params, locals, reject };
+    if (channel.locals) Object.assign(locals, await withinTime(handlerMs, channel.locals(context)));
+    if (channel.state)
+      this.state = room.snapshotOf('state', await withinTime(handlerMs, channel.state(context)));
+  }
+
+  async #join(): Promise<void> {
+    const { room } = this;
+    const { channel, extensions } = room.route;
+    await room.open();
+    if (channel.join || extensions.some((extension) => extension.around !== undefined))
+      await new Turn(room, this).run('hook', 'join', undefined, ({ context }) => channel.join?.(context));
+    else this.commit(room.shared, this.state, this.locals);
+    this.#isPresent = true;
+    this.isJoining = false;
+    this.sync?.markStale();
+    room.store.afterCommit((failure) => failure && this.#failJoin(failure));
+    await this.#mailbox?.handleEarly();
+  }
+
+  #failJoin(error: unknown): void {
+    this.#isPresent = this.isJoining = false;
+    const failure = this.room.fail(error, 'Joining');
+    this.sync?.report(failure);
+    void this.end();
+  }
+
+  attach(link: Link): void {
+    this.sync?.link.close(CLOSE);
+    this.detach();
+    this.sync = new Sync(link, this);
+    this.sync.markStale();
+  }
+
+  detach(): void {
+    this.sync?.link.release();
+    this.sync = undefined;
+    this.#view?.pause();
+  }
+
+  /** The visitor has come back. What `authorize` has set now replaces what it set before. */
+  renew(params: Unchecked, credentials: Credentials): void {
+    if (credentials === this.credentials && jsonEqual(params, this.params)) return;
+    const formerKeys = Object.keys(this.credentials.locals);
+    const granted = { ...credentials.locals };
+    this.credentials = credentials;
+    const replace = (): void => {
+      const others = Object.entries(this.locals).filter(([key]) => !formerKeys.includes(key));
+      this.params = params;
+      this.locals = { ...Object.fromEntries(others), ...granted };
+    };
+    this.#renewals++;
+    void this.enqueue(() => {
+      replace();
+      // A failed commit puts earlier locals back, and must not bring back a right that was withdrawn.
+      this.room.store.afterCommit((failure) => {
+        if (failure) replace();
+        this.#renewals--;
+        this.sync?.markStale();
+      });
     });
   }
 
-  refresh(): void {
-    void this.queue.add(() => {
-      this.#sent = undefined;
-      this.room.hub.publisher.mark(this);
-    });
+  #viewData(shared: Snapshot, state = this.state, locals = this.locals): ViewData {
+    return { channel: this.room.route.channel, shared, state, locals, params: this.params };
   }
 
-  /** Takes a handler's result. If the view cannot be made from it, this throws and takes nothing. */
-  update(shared: Kept, state: Kept, locals: Unchecked): void {
-    // Locals may hold a Map or an instance that the handler changed in place.
-    this.#viewed = undefined;
-    if (this.#layer) this.#layer.ask(shared, state, locals);
-    else if (this.room.channel.view) this.#view(shared, state, locals);
+  awaitWrites(shared: Snapshot, state: Snapshot, locals: Unchecked): Promise<unknown> | undefined {
+    if (!this.#view?.canLag) return undefined;
+    this.#view.prepare(this.#viewData(shared, state, locals));
+    return this.room.store.awaitWrites(this.#view);
+  }
+
+  commit(shared: Snapshot, state: Snapshot, locals: Unchecked): void {
+    this.#view?.check(this.#viewData(shared, state, locals));
     this.state = state;
     this.locals = locals;
-    this.room.hub.publisher.mark(this);
+    this.sync?.markStale();
   }
 
-  #view(shared: Kept, state: Kept, locals: Unchecked, live?: JsonObject): JsonObject {
-    const last = this.#viewed;
-    if (last?.shared === shared && last.state === state && last.locals === locals && last.live === live)
-      return last.json;
-    const { presence, ...queries } = live ?? {};
-    const view: unknown = this.room.channel.view!({
-      shared: shared.value,
-      state: state.value,
-      locals,
-      queries,
-      presence: presence as never,
-    });
-    return (this.#viewed = { shared, state, locals, live, json: toJsonObject(view, 'view') }).json;
+  tryView(shared: Snapshot): boolean {
+    if (!this.isActive || !this.#view?.works) return false;
+    this.#view.check(this.#viewData(shared));
+    return true;
   }
 
-  #visible(): JsonObject | undefined {
-    const { room, state, locals } = this;
+  visibleState(fallback: JsonObject | undefined): JsonObject | undefined {
+    const { room } = this;
+    if (!this.#isPresent) return undefined;
+    if (!this.#view) return { ...room.shared.json, ...this.state.json };
+    if (this.#renewals && this.credentials.identity) return undefined;
     try {
-      this.#layer?.ask(room.shared, state, locals);
-      const live = this.#layer?.read();
-      if (this.#layer && !live) return undefined;
-      return room.channel.view
-        ? this.#view(room.shared, state, locals, live)
-        : { ...room.shared.json, ...state.json, ...live };
+      return this.#view.read(this.#viewData(room.shared));
     } catch (error) {
-      this.#report(room.fail(error, 'The view'));
-      return this.#sent;
+      this.sync?.report(room.fail(error, 'The view'));
+      return fallback;
     }
   }
 
-  /** Sends what the client lacks. */
-  sync(): void {
-    const { link } = this;
-    const { publisher, maxVersion } = this.room.hub;
-    if (!link || !this.started || this.room.withholds?.(this)) return;
-    if (link.congested && !this.#outgoing && !this.#patchesOwed) return publisher.markLater(this);
-    const next = this.#visible();
-    if (!next) return;
-    if (!this.#sent) link.send(STATE, JSON.stringify({ state: next, version: this.#version }));
-    let operations = this.#sent ? publisher.encodeChanges(this.#sent, next) : '';
-    for (; operations || this.#patchesOwed; operations = '') {
-      this.#patchesOwed &&= this.#patchesOwed - 1;
-      this.#version = this.#version < maxVersion ? this.#version + 1 : 0;
-      link.send(PATCH, `{"patch":[${operations}],"version":${this.#version}}`);
-    }
-    this.#sent = next;
-    if (this.#outgoing) this.#sendOutgoing();
+  disconnect(): void {
+    this.registry.disconnect([this]);
   }
 
   /** Leaves the room for good, after the events that are waiting. */
-  end(): Promise<void> {
-    const { room } = this;
+  end(): Promise<unknown> {
     if (this.#ending) return this.#ending;
-    room.hub.sessions.forget(this);
-    if (this.link) this.link.visitor = undefined;
+    this.registry.forget(this);
     this.detach();
-    return (this.#ending = this.queue.add(async () => {
-      if (this.started && room.channel.leave) {
-        await new Turn(room, this)
-          .run((context) => room.channel.leave!(context))
-          .catch((error: unknown) => room.fail(error, 'The leave hook'));
-      }
-      this.started = false;
-      this.#inbox?.close();
-      room.visitors.delete(this);
-      room.release();
-    }));
+    return (this.#ending = this.enqueue(() => this.#leave()));
+  }
+
+  async #leave(): Promise<void> {
+    const { room } = this;
+    const { channel } = room.route;
+    if (this.#isPresent && channel.leave) {
+      await new Turn(room, this)
+        .run('hook', 'leave', undefined, ({ context }) => channel.leave!(context))
+        .catch((error: unknown) => room.fail(error, 'The leave hook'));
+    }
+    this.#isPresent = false;
+    this.#mailbox?.close();
+    room.visitors.delete(this);
+    room.release();
   }
 }

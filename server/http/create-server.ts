@@ -8,25 +8,25 @@ import {
 import type { AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { Channels, RoomContext, Unchecked } from '../channel.ts';
-import { warnOfSplitRooms, type Cluster } from '../cluster.ts';
-import { Connection } from '../core/connection.ts';
-import type { HubOptions } from '../core/hub.ts';
-import { createHub } from '../create-hub.ts';
-import { prerender, type PageRequest, type RenderedPage } from '../prerender/index.ts';
+import { Hub, type HubOptions } from '../core/hub.ts';
+import { pluginsFor, type FeatureOptions } from '../features/index.ts';
+import {
+  prerender,
+  prerenderIfAsked,
+  type PageRequest,
+  type RenderedPage,
+} from '../features/prerender/index.ts';
 import { reloadChannels } from '../reload.ts';
-import { serveUpload } from '../uploads/route.ts';
 import { isBundle, serveBundle } from './bundles.ts';
 import { serveFetch } from './fetch.ts';
 import { readHandshake, type Connect } from './handshake.ts';
-import { serveHealth } from './health.ts';
 import { LongPolling } from './long-poll.ts';
-import { Metrics } from './metrics.ts';
 import { originCheck } from './origins.ts';
 import { StartHook } from './start-hook.ts';
 import { StaticFiles, type StaticOptions } from './static-files.ts';
 import { WebSockets } from './websocket.ts';
 
-export interface ServerOptions extends HubOptions {
+export interface ServerOptions extends HubOptions, FeatureOptions {
   /** Pages on these origins may connect, besides the server's own. `*` allows all. */
   origins?: string[];
   /** A folder of pages to serve, or several, of which the first that has a file serves it. */
@@ -37,10 +37,6 @@ export interface ServerOptions extends HubOptions {
   start?: (live: LiveServer) => unknown;
   /** Where the socket is. The default is `/live_state`. */
   path?: string;
-  /** Joins this server to others: `await redis(url)`. */
-  cluster?: Cluster;
-  /** Serves Prometheus metrics, to anyone who can reach the server, at `/live_state/metrics`. */
-  metrics?: boolean;
 }
 
 export interface LiveServer {
@@ -52,6 +48,8 @@ export interface LiveServer {
   update(topic: string, change: (context: RoomContext<Unchecked>) => unknown): Promise<void>;
   /** Runs `messages[message]` wherever `topic` is joined or subscribed to. */
   broadcast(topic: string, message: string, payload?: unknown): void;
+  /** Ends the visitors of this identity on every server. Their pages join again, with today's cookies. */
+  disconnect(identity: string | number): void;
   /** Fills a page's `<live-template prerender>` elements with this request's first state. It never fails. */
   prerender(html: string, request: PageRequest): Promise<RenderedPage>;
   /** @internal For `serve --watch`. */
@@ -88,32 +86,31 @@ function refuseUpgrade(stream: Duplex, status: string): void {
 }
 
 export function createServer(options: ServerOptions): LiveServer {
-  const { cluster } = options;
-  if (cluster && !cluster.relay)
-    throw new TypeError('Await it: createServer({ cluster: await redis(url) }).');
   checkCallbacks(options);
-  const meter = options.metrics ? new Metrics() : undefined;
-  const { hub, uploads } = createHub(options, { meter, relay: cluster?.relay }, cluster?.presence);
-  cluster?.onBroadcast((...broadcast) => hub.bus.deliver(...broadcast));
-  if (cluster) warnOfSplitRooms(options.channels, (message) => hub.logger.warn(message));
+  const hub = new Hub(options, (host) => pluginsFor(host, options));
+  const { log, limits } = hub;
   const base = (options.path ?? '/live_state').replace(/\/$/, '');
   const isAllowed = originCheck(options.origins ?? [], (message) => {
-    meter?.refused('connection', 'origin');
-    hub.warnOnce(message);
+    for (const observer of hub.observers) observer.onRefusal?.('connection', 'origin');
+    log.warnOnce('origin', message);
   });
-  const { logger, limits } = hub;
   const staticFiles = new StaticFiles([options.static || []].flat(), {
-    logger,
-    warn: (message) => hub.warnOnce(message),
+    logger: log,
+    warn: (message) => log.warnOnce('page', message),
     prerender: (html, request) => prerender(hub, html, request),
   });
-  const connect: Connect = (transport, headers, offered) => new Connection(hub, transport, headers, offered);
+  const connect: Connect = (transport, headers, offered) => hub.connect(transport, headers, offered);
   const longPolling = new LongPolling(connect, limits, () => hub.stopping);
   const webSockets = new WebSockets(connect, limits);
-  const startHook = new StartHook(() => options.start?.(live), logger, limits.handlerMs);
+  const startHook = new StartHook(() => options.start?.(live), log, limits.handlerMs);
   const detachers: (() => unknown)[] = [];
   let fetchHandler = options.fetch;
   let closed: Promise<void> | undefined;
+
+  function servedByPlugin(path: string, request: IncomingMessage, response: ServerResponse): boolean {
+    if (!path.startsWith(`${base}/`)) return false;
+    return hub.plugins.some((plugin) => plugin.serve?.(path.slice(base.length), request, response));
+  }
 
   function route(request: IncomingMessage, response: ServerResponse, next: () => void): void {
     const url = parseUrl(request);
@@ -122,7 +119,7 @@ export function createServer(options: ServerOptions): LiveServer {
     const toFiles = (): void => staticFiles.serve(request, response, url, next);
     const toApp = (): void => {
       const handler = fetchHandler;
-      if (handler) serveFetch((standard) => handler(standard, live), logger, request, response, toFiles);
+      if (handler) serveFetch((standard) => handler(standard, live), log, request, response, toFiles);
       else toFiles();
     };
 
@@ -132,12 +129,8 @@ export function createServer(options: ServerOptions): LiveServer {
       if (request.headers.origin) response.setHeader('access-control-allow-origin', request.headers.origin);
       if (handshake.isKnownVersion) longPolling.handle(request, response, handshake);
       else longPolling.refuse(response);
-    } else if (url.pathname.startsWith(`${base}/upload/`)) {
-      void serveUpload(uploads, logger, url.pathname.slice(`${base}/upload/`.length), request, response);
-    } else if (isRead && url.pathname === `${base}/health`) serveHealth(hub, response);
-    else if (isRead && meter && url.pathname === `${base}/metrics`) meter.serve(hub, response);
-    else if (isRead && isBundle(url.pathname)) serveBundle(request, response, toApp);
-    else toApp();
+    } else if (isRead && isBundle(url.pathname)) serveBundle(request, response, toApp);
+    else if (!servedByPlugin(url.pathname, request, response)) toApp();
   }
 
   function takeRoutes(server: Server): void {
@@ -191,7 +184,7 @@ export function createServer(options: ServerOptions): LiveServer {
 
   async function reload(channels: Channels, changed: Partial<ServerOptions> = options): Promise<void> {
     checkCallbacks(changed);
-    await reloadChannels(hub, channels);
+    await reloadChannels(hub, channels, changed.use);
     fetchHandler = changed.fetch;
     await startHook.replace(() => changed.start?.(live));
   }
@@ -203,7 +196,7 @@ export function createServer(options: ServerOptions): LiveServer {
     webSockets.close();
     // The routes must stay until long-poll clients have fetched their last frames.
     await longPolling.close();
-    await Promise.all([uploads.close(), cluster?.close(), ...detachers.map((detach) => detach())]);
+    await Promise.all(detachers.map((detach) => detach()));
   }
 
   const live: LiveServer = {
@@ -211,7 +204,8 @@ export function createServer(options: ServerOptions): LiveServer {
     attach,
     update: (topic, change) => hub.update(topic, change),
     broadcast: (topic, message, payload) => hub.broadcast(topic, message, payload),
-    prerender: (html, request) => prerender(hub, html, request),
+    disconnect: (identity) => hub.disconnect(identity),
+    prerender: (html, request) => prerenderIfAsked(hub, html, request),
     reload,
     close: () => (closed ??= close()),
   };

@@ -1,9 +1,10 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { OFFER } from '../../src/protocol/wire.ts';
-import type { Connection, Transport } from '../core/connection.ts';
+import type { Transport } from '../core/link.ts';
+import type { Endpoint } from '../core/plugin.ts';
 
 /** How a transport hands a new client to the core. */
-export type Connect = (transport: Transport, headers: IncomingHttpHeaders, offered: boolean) => Connection;
+export type Connect = (transport: Transport, headers: IncomingHttpHeaders, offered: boolean) => Endpoint;
 
 /** What a client says in the query of the socket's URL. */
 export interface Handshake {

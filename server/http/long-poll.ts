@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Connection, Transport } from '../core/connection.ts';
-import { newToken } from '../core/sessions.ts';
+import type { Transport } from '../core/link.ts';
+import type { Endpoint } from '../core/plugin.ts';
+import { newToken } from '../core/token.ts';
 import type { Limits } from '../core/settings.ts';
 import type { Connect, Handshake } from './handshake.ts';
 
@@ -25,7 +26,7 @@ function respond(
 class PollSession implements Transport {
   readonly token = newToken();
   readonly ended: Promise<void>;
-  connection!: Connection;
+  connection!: Endpoint;
   buffered = 0;
   #messages: string[] = [];
   #poll: ServerResponse | undefined;

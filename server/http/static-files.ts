@@ -1,7 +1,7 @@
 import { readFile, stat } from 'node:fs/promises';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Logger } from '../core/settings.ts';
-import { hasElementWith, type PageRequest, type RenderedPage } from '../prerender/index.ts';
+import type { Logger } from '../core/log.ts';
+import { hasElementWith, type PageRequest, type RenderedPage } from '../features/prerender/index.ts';
 import { isText } from '../text.ts';
 import { sendFile } from './send-file.ts';
 import { StaticFolder, type StaticOptions } from './static-folder.ts';

@@ -1,7 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { WebSocket, WebSocketServer, type RawData } from 'ws';
-import type { Connection, Transport } from '../core/connection.ts';
+import type { Transport } from '../core/link.ts';
+import type { Endpoint } from '../core/plugin.ts';
 import type { Limits } from '../core/settings.ts';
 import type { Connect } from './handshake.ts';
 
@@ -19,7 +20,7 @@ const ignore = (): void => undefined;
 
 /** The socket carries its own data, so that all sockets can share their listeners. Closures would cost memory for each. */
 class ChannelSocket extends WebSocket {
-  connection!: Connection;
+  connection!: Endpoint;
   heardFrom = true;
 }
 

@@ -1,13 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import type { Json } from '../../src/protocol/json.ts';
-import type { Feed, Unchecked } from '../channel.ts';
-import type { Hub } from '../core/hub.ts';
-import type { RoomStore } from '../core/parts.ts';
-import type { Room } from '../core/room.ts';
-import type { Route } from '../core/topics.ts';
+import type { Feed, Source, Unchecked } from '../channel.ts';
+import type { RoomStore, StoredRoom } from '../core/store.ts';
 import { dependencies } from '../dependencies.ts';
-import type { Source } from '../layers/source.ts';
+import type { LiveSource } from '../features/queries/source.ts';
 import type { ChangeFeed } from './feeds/feed.ts';
 import { removeTriggers } from './feeds/triggers.ts';
 import type { Filter } from './listeners/filter.ts';
@@ -24,7 +21,7 @@ import { Transactions, type Transaction } from './transactions.ts';
 import { Writer } from './writer/writer.ts';
 
 /** What `connect` gives. */
-export class Database implements Transaction, RoomStore {
+export class Database implements Transaction {
   readonly #id = randomUUID();
   readonly #sessions: Sessions;
   readonly #feed: ChangeFeed;
@@ -72,7 +69,7 @@ export class Database implements Transaction, RoomStore {
     return this.#source('one', statement, (rows) => rows[0] ?? null);
   }
 
-  #source<Value>(kind: string, statement: Sql, pick: (rows: Json[]) => Json): Source<Value> {
+  #source<Value>(kind: string, statement: Sql, pick: (rows: Json[]) => Json): LiveSource<Value> {
     const key = JSON.stringify([this.#id, kind, checkSql(statement).text, statement.values]);
     return {
       key,
@@ -127,8 +124,8 @@ export class Database implements Transaction, RoomStore {
   }
 
   /** @internal */
-  openRoom(hub: Hub, topic: string, route: Route): Room {
-    return this.#rooms.open(hub, topic, route);
+  storeFor(room: StoredRoom): RoomStore {
+    return this.#rooms.storeFor(room);
   }
 
   /** Call it after the server has closed. */

@@ -1,10 +1,12 @@
 import type { Json } from '../../src/protocol/json.ts';
-import type { Cluster } from '../cluster.ts';
-import type { Logger } from '../core/settings.ts';
+import type { Cluster } from '../features/cluster/index.ts';
+import type { Logger } from '../core/log.ts';
 import { openOrReuse } from '../dependencies.ts';
 import { importPeer } from '../peer.ts';
-import { RedisLink, type LinkSettings } from './link.ts';
+import { MAX_RETRY_MS, RedisLink, type LinkSettings } from './link.ts';
 import { RedisPresence } from './presence.ts';
+
+const MAX_UNSENT_DISCONNECTS = 100_000;
 
 export interface RedisOptions {
   /** Keeps apart the applications that share one Redis. */
@@ -14,7 +16,7 @@ export interface RedisOptions {
   logger?: Logger;
 }
 
-/** For `createServer({ cluster })`: carries broadcasts and presence between servers. Redis need not be up yet. */
+/** For `createServer({ cluster })`: carries broadcasts, disconnects and presence between servers. Redis need not be up yet. */
 export async function redis(url: string, options: RedisOptions = {}): Promise<Cluster> {
   const { prefix = 'live-template', leaseMs = 10_000, logger = console } = options;
   if (!/^rediss?:\/\/[^/]+(\/\d*)?$/.test(url) || !URL.canParse(url))
@@ -31,21 +33,41 @@ async function open({ url, prefix, leaseMs, logger }: LinkSettings): Promise<Clu
   const link = new RedisLink(createClient, { url, prefix: `${prefix}:${database}`, leaseMs, logger });
   const presence = new RedisPresence(link);
   await link.connect();
+  // A sign-out must reach the others even if Redis is away at that moment.
+  const unsentDisconnects = new Set<string>();
+  function sendDisconnects(): void {
+    for (const identityHash of unsentDisconnects)
+      void link
+        .publish('disconnect', identityHash)
+        .then((isSent) => isSent && unsentDisconnects.delete(identityHash));
+  }
+  // Not at once, as the other servers need a moment to subscribe again.
+  link.on('up', () => unsentDisconnects.size && setTimeout(sendDisconnects, MAX_RETRY_MS + 500).unref());
   return {
+    name: 'Redis',
+    get reachable() {
+      return link.reachable;
+    },
     presence,
-    relay: {
-      name: 'Redis',
-      get reachable() {
-        return link.reachable;
-      },
-      send: (...broadcast) => link.publish('broadcast', ...broadcast),
+    broadcast: (topic, { name, payload, id }) => void link.publish('broadcast', topic, name, payload, id),
+    disconnect(identityHash) {
+      void link.publish('disconnect', identityHash).then((isSent) => {
+        if (isSent) return;
+        if (unsentDisconnects.size < MAX_UNSENT_DISCONNECTS) unsentDisconnects.add(identityHash);
+        else logger.warn('Redis is away, and a disconnect will not reach the other servers.');
+      });
     },
-    onBroadcast(deliver) {
-      link.on(
-        'message',
-        (kind, _server, body) => kind === 'broadcast' && deliver(...(body as [string, string, Json, string])),
-      );
+    listen(host) {
+      link.on('message', (kind, _server, body) => {
+        if (kind === 'disconnect') host.receiveDisconnect(body[0] as string);
+        if (kind !== 'broadcast') return;
+        const [topic, name, payload, id] = body as [string, string, Json, string];
+        host.receiveBroadcast(topic, { name, payload, id });
+      });
     },
-    close: () => (presence.write(), link.close()),
+    close() {
+      presence.write();
+      return link.close();
+    },
   };
 }

@@ -3,7 +3,7 @@ import { EventEmitter } from 'node:events';
 import type { createClient } from 'redis';
 import { backOff } from '../../src/protocol/back-off.ts';
 import { withinTime } from '../core/failure.ts';
-import type { Logger } from '../core/settings.ts';
+import type { Logger } from '../core/log.ts';
 
 export interface LinkSettings {
   url: string;
@@ -11,6 +11,8 @@ export interface LinkSettings {
   leaseMs: number;
   logger: Logger;
 }
+
+export const MAX_RETRY_MS = 3_000;
 
 const open = (create: typeof createClient, url: string) =>
   create({ url, disableOfflineQueue: true, socket: { reconnectStrategy: false } });
@@ -91,7 +93,7 @@ export class RedisLink extends EventEmitter<{
       );
     }
     this.#reported = true;
-    this.#timer = setTimeout(() => void this.connect(tries), backOff(tries, 100, 3_000));
+    this.#timer = setTimeout(() => void this.connect(tries), backOff(tries, 100, MAX_RETRY_MS));
   }
 
   #receive(text: string): void {
@@ -118,9 +120,10 @@ export class RedisLink extends EventEmitter<{
     }
   }
 
-  /** To all the other servers. */
-  publish(kind: string, ...body: unknown[]): void {
-    void this.run((client) => client.publish(this.settings.prefix, JSON.stringify([kind, this.id, ...body])));
+  /** To all the other servers. Resolves with whether Redis took it. */
+  async publish(kind: string, ...body: unknown[]): Promise<boolean> {
+    const text = JSON.stringify([kind, this.id, ...body]);
+    return (await this.run((client) => client.publish(this.settings.prefix, text))) !== undefined;
   }
 
   /** Lets what was sent get out first. */

@@ -1,4 +1,4 @@
-import type { Entry, PresenceExchange } from '../layers/presence.ts';
+import type { Entry, PresenceExchange } from '../features/presence/rosters.ts';
 import type { RedisLink } from './link.ts';
 
 /** Arrivals and departures within this time are one write. */
@@ -93,7 +93,7 @@ export class RedisPresence implements PresenceExchange {
           ? client.multi().hSet(key, link.id, JSON.stringify(entries)).pExpire(key, KEPT_MS).exec()
           : client.hDel(key, link.id),
       );
-      link.publish('presence', topic, entries);
+      void link.publish('presence', topic, entries);
     }
     this.#unwritten.clear();
   }

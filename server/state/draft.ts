@@ -18,10 +18,7 @@ const isDraft = (value: object): boolean => nodeOf(value) !== undefined;
  * Starts a draft of an object. Once it has ended, any part of it that was kept goes on as a private copy:
  * a write changes only that copy, and calls `onLateWrite` with a path such as `state.count`.
  */
-export function draftOf<T extends object>(
-  original: T,
-  onLateWrite: (path: string) => void = () => {},
-): Draft<T> {
+export function draftOf<T extends object>(original: T, onLateWrite: (path: string) => void): Draft<T> {
   const guard = new PrototypeGuard(isDraft);
   const scope: Scope = { ended: false, added: new Set(), guard, createDraft, onLateWrite };
   const root = new DraftNode(scope, original, 'record');

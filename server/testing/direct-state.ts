@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import { stringifyCookie } from 'cookie';
 import { LiveState } from '../../src/client/live-state.ts';
 import { refusal, type Member, type Membership } from '../../src/client/membership.ts';
 import {
@@ -13,21 +14,28 @@ import {
   type Agreement,
   type Farewell,
 } from '../../src/protocol/wire.ts';
-import { Connection } from '../core/connection.ts';
+import type { Unchecked } from '../channel.ts';
 import { decodeFrame, encodeFrame } from '../core/frames.ts';
-import type { Hub } from '../core/hub.ts';
+import type { Endpoint, Host } from '../core/plugin.ts';
+
+/** What a visitor's browser sends with a join. */
+export interface JoinRequest {
+  params?: Unchecked;
+  headers?: IncomingHttpHeaders;
+  cookies?: Record<string, string>;
+}
 
 /** The real client, with calls in place of its socket. It joins again only when told to. */
 export class DirectState extends LiveState {
   #member: Member | undefined;
-  #connection: Connection | undefined;
+  #connection: Endpoint | undefined;
   #agreement: Agreement | undefined;
 
   constructor(
-    private readonly hub: Hub,
+    private readonly host: Host,
     private readonly topic: string,
-    private readonly params: object,
-    private readonly headers: IncomingHttpHeaders,
+    private readonly url: string | undefined,
+    public request: JoinRequest,
   ) {
     super({ url: 'ws://direct', topic });
   }
@@ -42,7 +50,10 @@ export class DirectState extends LiveState {
       tries: 0,
       send: (event, payload, ref) => this.#send(event, payload, ref),
       retry: (error, farewell) => this.cut(error, farewell),
-      leave: () => (this.#send(LEAVE), this.cut()),
+      leave: () => {
+        this.#send(LEAVE);
+        this.cut();
+      },
     };
     return membership as Membership;
   }
@@ -59,19 +70,19 @@ export class DirectState extends LiveState {
       if (status !== 'ok') return this.cut(refusal(this.topic, response));
       this.#agreement = response;
       this.#member!.joined(response.resumed);
-    } else this.#member!.received(event, payload, ref ?? undefined);
+    } else this.#member!.received(event, payload, ref?.toString());
   }
 
   open(): void {
     if (this.#connection) return;
-    // Never at once, as with a socket.
+    const { params, headers = {}, cookies } = this.request;
+    // As with a socket, a frame never arrives during the call that sent it.
     const send = (text: string): void =>
       queueMicrotask(() => this.#connection === connection && this.#receive(text));
     const end = (): void => queueMicrotask(() => this.#connection === connection && this.cut());
-    const connection: Connection = new Connection(
-      this.hub,
+    const connection: Endpoint = this.host.connect(
       { send, buffered: 0, close: end, destroy: end },
-      this.headers,
+      cookies ? { ...headers, cookie: stringifyCookie(cookies) } : headers,
       true,
     );
     this.#connection = connection;
@@ -79,9 +90,10 @@ export class DirectState extends LiveState {
     this.#send(
       JOIN,
       {
-        ...this.params,
+        [URL_PARAM]: this.url,
+        ...params,
         ...(page && { [URL_PARAM]: page.url }),
-        [EXTRAS]: this.#agreement && { resume: this.#agreement.session },
+        [EXTRAS]: this.#agreement && { resume: this.#agreement.session, identity: this.#agreement.identity },
       },
       'join',
     );

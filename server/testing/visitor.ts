@@ -7,8 +7,8 @@ import type { Status } from '../../src/client/live-state.ts';
 import { isRecord } from '../../src/protocol/json.ts';
 import { NAVIGATE, UPLOAD, type UploadRequest } from '../../src/protocol/wire.ts';
 import type { Unchecked } from '../channel.ts';
-import type { UploadStore } from '../uploads/store.ts';
-import type { DirectState } from './direct-state.ts';
+import type { UploadStore } from '../features/uploads/store.ts';
+import type { DirectState, JoinRequest } from './direct-state.ts';
 
 // Taken now, so that a runner's fake timers cannot stop a failure from being reported.
 const [startTimer, stopTimer] = [setTimeout, clearTimeout];
@@ -37,7 +37,7 @@ function matches(value: unknown, pattern: unknown): boolean {
 const show = (value: unknown): string =>
   typeof value === 'function' ? String(value) : inspect(value, { depth: 8, breakLength: 100 });
 
-export interface Bench {
+export interface Harness {
   timeoutMs: number;
   log: string[];
   uploads: UploadStore;
@@ -49,17 +49,17 @@ export class TestVisitor<Channel = unknown> {
   /** What the server has emitted and `expectEmit` has not taken. */
   readonly emitted: { name: string; detail: Unchecked }[] = [];
   readonly #live: DirectState;
-  readonly #bench: Bench;
+  readonly #harness: Harness;
   readonly #waiters = new Set<() => void>();
 
   /** @internal */
   constructor(
     readonly name: string,
     live: DirectState,
-    bench: Bench,
+    harness: Harness,
   ) {
     this.#live = live;
-    this.#bench = bench;
+    this.#harness = harness;
     live.observers.add((type, detail) => {
       if (!type.startsWith('livestate-')) this.emitted.push({ name: type, detail: detail as Unchecked });
       for (const check of this.#waiters) check();
@@ -97,7 +97,7 @@ export class TestVisitor<Channel = unknown> {
     };
     const ticket = await this.#live.pushEvent<string>(UPLOAD, request);
     for (const [index, { file }] of files.entries())
-      await this.#bench.uploads.receive(ticket, index, file.stream());
+      await this.#harness.uploads.receive(ticket, index, file.stream());
     return this.#live.pushEvent(event, { ...payload, [UPLOAD]: ticket });
   }
 
@@ -107,7 +107,7 @@ export class TestVisitor<Channel = unknown> {
   }
 
   #failure(expected: string): AssertionError {
-    const { log } = this.#bench;
+    const { log } = this.#harness;
     const lines = [
       `Expected ${this.name} ${expected}`,
       `Status: ${this.status}${this.error ? ` (${this.error.message})` : ''}`,
@@ -123,12 +123,15 @@ export class TestVisitor<Channel = unknown> {
     // Made here, so that its stack leads to the test.
     const { stack } = new Error();
     return new Promise((resolve, reject) => {
-      const end = (): unknown => (stopTimer(timer), this.#waiters.delete(check));
+      const end = (): void => {
+        stopTimer(timer);
+        this.#waiters.delete(check);
+      };
       const timer = startTimer(() => {
         const failure = this.#failure(expected);
         end();
         reject(Object.assign(failure, { stack: stack?.replace('Error', () => String(failure)) }));
-      }, this.#bench.timeoutMs);
+      }, this.#harness.timeoutMs);
       const check = (): void => {
         try {
           if (holds()) resolve(void end());
@@ -155,18 +158,18 @@ export class TestVisitor<Channel = unknown> {
   /** Waits for an emitted event, takes it, and resolves with its detail. */
   async expectEmit(name: string, pattern?: Pattern<Unchecked>): Promise<Unchecked> {
     let detail: Unchecked | undefined;
-    const take = (): unknown =>
-      this.#find(name, pattern) >= 0 &&
-      ([{ detail }] = this.emitted.splice(this.#find(name, pattern), 1) as [
-        { name: string; detail: Unchecked },
-      ]);
+    const take = (): boolean => {
+      const index = this.#find(name, pattern);
+      if (index >= 0) detail = this.emitted.splice(index, 1)[0]!.detail;
+      return index >= 0;
+    };
     await this.#until(take, `to get "${name}"${pattern ? ` with ${show(pattern)}` : ''}`);
     return detail!;
   }
 
   /** Waits until the server has nothing left to do, and fails if such an event has come. */
   async expectNoEmit(name: string, pattern?: Pattern<Unchecked>): Promise<void> {
-    await this.#bench.settle();
+    await this.#harness.settle();
     if (this.#find(name, pattern) >= 0) throw this.#failure(`not to get "${name}"`);
   }
 
@@ -175,14 +178,19 @@ export class TestVisitor<Channel = unknown> {
     this.#live.cut();
   }
 
-  /** Joins again, and resumes if that is still possible. Rejects if the join is refused. */
-  async restore(): Promise<void> {
+  /** Joins again, and resumes if that is still possible. `changes` are sent from now on. Rejects if the join is refused. */
+  async restore(changes?: JoinRequest): Promise<void> {
     const live = this.#live;
-    if (live.status !== 'live') live.cut();
+    live.request = { ...live.request, ...changes };
+    if (changes || live.status !== 'live') live.cut();
     live.connect();
     live.open();
     await new Promise<void>((resolve) => {
-      const check = (): unknown => /live|error/.test(live.status) && (this.#waiters.delete(check), resolve());
+      const check = (): void => {
+        if (live.status !== 'live' && live.status !== 'error') return;
+        this.#waiters.delete(check);
+        resolve();
+      };
       this.#waiters.add(check);
       check();
     });
@@ -191,6 +199,6 @@ export class TestVisitor<Channel = unknown> {
 
   async leave(): Promise<void> {
     this.#live.disconnect();
-    await this.#bench.settle();
+    await this.#harness.settle();
   }
 }

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Json } from '../../../src/protocol/json.ts';
-import type { Feed } from '../../channel.ts';
 import type { Subscriber } from '../../core/bus.ts';
+import type { MessageFeed } from '../../core/subscriptions.ts';
 import { snapshot } from '../../state/snapshot.ts';
 import type { TableInfo } from '../catalog.ts';
 import type { ChangeFeed } from '../feeds/feed.ts';
@@ -49,7 +49,7 @@ export class Subscriptions {
     private readonly feed: ChangeFeed,
   ) {}
 
-  feedOf(given: Filter, message: string): Feed {
+  feedOf(given: Filter, message: string): MessageFeed {
     const filter = checkFilter(given);
     const key = JSON.stringify(['changes', filter, message]);
     return { key, subscribe: (subscriber) => this.#subscribe(key, filter, message, subscriber) };
@@ -132,6 +132,7 @@ function pass({ groups }: Tap, all: Change[]): void {
     const id = createHash('sha256')
       .update(key + changes[0]!.id)
       .digest('base64url');
-    for (const subscriber of subscribers) void subscriber.deliver(message, payload, id);
+    const shared = { name: message, payload, id };
+    for (const subscriber of subscribers) subscriber.deliver(shared);
   }
 }

@@ -1,6 +1,6 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { quote, withinTime } from '../../core/failure.ts';
-import type { Following } from '../../layers/source.ts';
+import type { Following } from '../../features/queries/source.ts';
 import { codeOf, LOCK_TIMEOUT, Unreachable } from '../drivers/driver.ts';
 import type { ChangeFeed, Signals } from '../feeds/feed.ts';
 import { PATIENCE_MS, type Sessions } from '../session.ts';

@@ -1,8 +1,10 @@
+import type { JobQueue } from '../../core/queue.ts';
+
 /** A batch holds the room's lock, which other servers may be waiting for. */
 const LONGEST_BATCH_MS = 50;
 
 /** Runs jobs one at a time. Those that were waiting together end in one `finish`, and settle only after it. */
-export class BatchQueue {
+export class BatchQueue implements JobQueue {
   readonly #jobs: (() => Promise<() => void>)[] = [];
   busy = false;
 
@@ -20,6 +22,10 @@ export class BatchQueue {
       // The loop runs everyone's jobs, so it must not inherit the first caller's transaction.
       if (!this.busy) this.hooks.apart(() => void this.#drain());
     });
+  }
+
+  post<Argument>(job: (argument: Argument) => unknown, argument: Argument): void {
+    void this.add(() => job(argument));
   }
 
   async #drain(): Promise<void> {

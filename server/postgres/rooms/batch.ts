@@ -1,4 +1,3 @@
-import type { Layer } from '../../core/parts.ts';
 import type { Session } from '../session.ts';
 import type { Head, News, Progress } from './storage.ts';
 
@@ -12,9 +11,10 @@ export class Batch {
   mayRepeat = false;
   readonly news: News[] = [];
   readonly senders = new Map<string, { progress: Progress; keepMs: number }>();
-  readonly layers = new Set<Layer>();
+  /** They must show the batch's writes before its events are answered. */
+  readonly views = new Set<{ catchUp(): Promise<unknown> }>();
   readonly undo: (() => void)[] = [];
-  readonly whenOver: ((lost?: Error) => unknown)[] = [];
+  readonly afterCommit: ((failure?: Error) => unknown)[] = [];
 
   /** Runs our own statements. If they fail, the batch does. */
   async guard<T>(work: () => Promise<T>): Promise<T> {

@@ -1,16 +1,15 @@
-import type { Hub } from '../../core/hub.ts';
-import type { Route } from '../../core/topics.ts';
+import type { StoredRoom } from '../../core/store.ts';
 import type { Sessions } from '../session.ts';
 import { sql } from '../sql.ts';
 import type { Transactions } from '../transactions.ts';
-import { PersistedRoom } from './persisted-room.ts';
+import { PostgresStore } from './postgres-store.ts';
 
 const POLL_MS = 2_000;
 const SWEEP_MS = 600_000;
 
 /** This server's open persisted rooms. Notifications keep them current, and a poll makes up for a missed one. */
 export class Rooms {
-  readonly #open = new Map<string, Set<PersistedRoom>>();
+  readonly #open = new Map<string, Set<PostgresStore>>();
   readonly #poller = setTimeout(() => void this.#poll(), POLL_MS).unref();
   #sweptAt = 0;
   #closed = false;
@@ -27,14 +26,14 @@ export class Rooms {
     });
   }
 
-  open(hub: Hub, topic: string, route: Route): PersistedRoom {
-    const room = new PersistedRoom(hub, topic, route, this);
+  storeFor(stored: StoredRoom): PostgresStore {
+    const room = new PostgresStore(stored, this);
     const { key } = room.storage;
     this.#open.set(key, (this.#open.get(key) ?? new Set()).add(room));
     return room;
   }
 
-  onClose(room: PersistedRoom): void {
+  onClose(room: PostgresStore): void {
     const copies = this.#open.get(room.storage.key);
     if (copies?.delete(room) && !copies.size) this.#open.delete(room.storage.key);
   }

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import type { Answer } from '../../../src/protocol/wire.ts';
-import { ACCEPTED } from '../../core/ledger.ts';
-import { issuedAt } from '../../core/sessions.ts';
-import type { Visitor } from '../../core/visitor.ts';
+import { ACCEPTED, MAX_KEPT_ANSWERS } from '../../core/ledger.ts';
+import type { Sender } from '../../core/store.ts';
+import { issuedAt } from '../../core/token.ts';
 import type { Batch } from './batch.ts';
 import type { Progress, RoomStorage } from './storage.ts';
 
@@ -11,7 +11,7 @@ const DAY_MS = 86_400_000;
 /** A sender's row outlasts this by a day, so for such a token no row means that no event has counted. */
 export const isRemembered = (token: unknown): boolean => Math.abs(Date.now() - issuedAt(token)) < DAY_MS;
 
-interface Sender {
+interface SenderRecord {
   /** A hash, since the token itself would let a reader of the database resume as the visitor. */
   name: string;
   progress: Progress;
@@ -21,11 +21,11 @@ interface Sender {
 
 /** Which events of a room's visitors have counted, on whichever server. */
 export class Senders {
-  readonly #known = new WeakMap<Visitor, Sender>();
+  readonly #known = new WeakMap<Sender, SenderRecord>();
 
   constructor(private readonly storage: RoomStorage) {}
 
-  #senderOf(visitor: Visitor): Sender {
+  #senderOf(visitor: Sender): SenderRecord {
     let sender = this.#known.get(visitor);
     if (!sender) {
       const name = createHash('sha256').update(visitor.token!).digest('base64url').slice(0, 22);
@@ -34,12 +34,12 @@ export class Senders {
     return sender;
   }
 
-  isUnchecked(visitor: Visitor): boolean {
+  isUnchecked(visitor: Sender): boolean {
     return this.#senderOf(visitor).checkedAt !== visitor.resumes;
   }
 
   /** Other servers have committed for these senders, or without `names`, for any. */
-  doubt(visitors: Iterable<Visitor>, names?: Set<string>): void {
+  doubt(visitors: Iterable<Sender>, names?: Set<string>): void {
     for (const visitor of visitors) {
       const sender = visitor.token && visitor.ledger.received && this.#senderOf(visitor);
       if (sender && (!names || names.has(sender.name))) sender.checkedAt = -1;
@@ -47,7 +47,7 @@ export class Senders {
   }
 
   /** Gives the stored answer to an event that has run, and otherwise runs it and adds its id to the batch. */
-  async once(batch: Batch, visitor: Visitor, id: number, run: () => Promise<Answer>): Promise<Answer> {
+  async once(batch: Batch, visitor: Sender, id: number, run: () => Promise<Answer>): Promise<Answer> {
     const sender = this.#senderOf(visitor);
     const { resumes } = visitor;
     if (sender.checkedAt !== resumes) {
@@ -68,7 +68,7 @@ export class Senders {
     if (answer !== ACCEPTED) answers.set(id, answer);
     const progress = {
       last: id,
-      answers: [...answers].filter(([kept]) => kept >= oldest && kept <= id).slice(-1_000),
+      answers: [...answers].filter(([kept]) => kept >= oldest && kept <= id).slice(-MAX_KEPT_ANSWERS),
     };
     batch.undo.push(() => (sender.progress = before));
     batch.senders.set(sender.name, { progress: (sender.progress = progress), keepMs: 2 * DAY_MS });

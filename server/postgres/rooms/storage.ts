@@ -1,7 +1,7 @@
 import type { Operation } from '../../../src/protocol/json-patch.ts';
 import type { Json, JsonObject } from '../../../src/protocol/json.ts';
 import type { Answer } from '../../../src/protocol/wire.ts';
-import type { Timer } from '../../core/inbox.ts';
+import type { Timer } from '../../core/timers.ts';
 import type { Session } from '../session.ts';
 import { sql } from '../sql.ts';
 

@@ -1,40 +1,32 @@
 import { getOwn, jsonEqual } from '../../../src/protocol/json.ts';
-import type { Subscriber } from '../../core/bus.ts';
-import type { Hub } from '../../core/hub.ts';
-import { Inbox, type Timer } from '../../core/inbox.ts';
-import type { Clock } from '../../core/parts.ts';
-import { LONGEST_TIMER_MS } from '../../core/settings.ts';
+import { LONGEST_TIMER_MS, type Clock } from '../../core/clock.ts';
+import type { Timer, Timers } from '../../core/timers.ts';
 import type { RoomDocument } from './storage.ts';
 
 /** A persisted room's timers are part of its document. Every server waits for them, and the first to lock fires. */
-export class StoredTimers extends Inbox {
+export class StoredTimers implements Timers {
   timers: RoomDocument['timers'] = {};
-  readonly #clock: Clock;
   #disarm: (() => void) | undefined;
   #closed = false;
 
   constructor(
-    hub: Hub,
-    owner: Subscriber,
+    private readonly clock: Clock,
     private readonly onDue: () => Promise<void>,
-  ) {
-    super(hub, owner);
-    this.#clock = hub.clock;
-  }
+  ) {}
 
-  override start(timer: Timer): void {
+  start(timer: Timer): void {
     const running = getOwn(this.timers, timer.message);
     if (timer.repeat && running && jsonEqual(running, { ...timer, due: running.due })) return;
-    this.timers = { ...this.timers, [timer.message]: { ...timer, due: this.#clock.now() + timer.ms } };
+    this.timers = { ...this.timers, [timer.message]: { ...timer, due: this.clock.now() + timer.ms } };
   }
 
-  override cancel(message: string): void {
+  cancel(message: string): void {
     this.timers = Object.fromEntries(Object.entries(this.timers).filter(([name]) => name !== message));
   }
 
   /** Moves the timers that are due on, and returns them. One that is long overdue fires once. */
   takeDue(): Timer[] {
-    const now = this.#clock.now();
+    const now = this.clock.now();
     const due = Object.values(this.timers).filter((timer) => timer.due <= now);
     for (const timer of due) {
       const next = timer.due + timer.ms > now ? timer.due + timer.ms : now + timer.ms;
@@ -48,12 +40,11 @@ export class StoredTimers extends Inbox {
     this.#disarm?.();
     const first = Math.min(...Object.values(this.timers).map(({ due }) => due));
     if (this.#closed || first === Infinity) return;
-    const ms = Math.min(Math.max(first - this.#clock.now(), atLeastMs), LONGEST_TIMER_MS);
-    this.#disarm = this.#clock.after(ms, this.onDue);
+    const ms = Math.min(Math.max(first - this.clock.now(), atLeastMs), LONGEST_TIMER_MS);
+    this.#disarm = this.clock.after(ms, this.onDue);
   }
 
-  override close(): void {
-    super.close();
+  close(): void {
     this.#closed = true;
     this.#disarm?.();
   }

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { EventEmitter } from 'node:events';
-import type { Following } from '../../layers/source.ts';
+import type { Following } from '../../features/queries/source.ts';
 import type { Column, TableInfo } from '../catalog.ts';
 import type { Cell } from '../drivers/driver.ts';
 import type { LiveQueries } from '../live/live-queries.ts';

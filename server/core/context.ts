@@ -1,0 +1,128 @@
+import { getOwn, type Json } from '../../src/protocol/json.ts';
+import { ERROR, PATCH, STATE } from '../../src/protocol/wire.ts';
+import type { Actions, Unchecked } from '../channel.ts';
+import { toJson } from '../state/snapshot.ts';
+import { LONGEST_TIMER_MS } from './clock.ts';
+import { reject } from './failure.ts';
+import { hashIdentity } from './identity.ts';
+import type { AnyContext } from './plugin.ts';
+import type { Services } from './services.ts';
+import { toSource, type Subscriptions } from './subscriptions.ts';
+import type { Timer, Timers } from './timers.ts';
+import type { Route } from './topics.ts';
+
+/** A room or a visitor, as what `emit`, timers and subscriptions act on. */
+export interface Owner {
+  readonly timers: Timers;
+  readonly subscriptions: Subscriptions;
+  emit(name: string, detail: string): void;
+}
+
+export type Effect = (owner: Owner) => void;
+
+/** `own` is the visitor, or the room if the turn has none. `server` is for what goes beyond both. */
+export type Target = 'own' | 'room' | 'server';
+
+/** A turn, as its context sees it. */
+export interface ContextTurn {
+  readonly room: { readonly topic: string; readonly route: Route; readonly services: Services };
+  readonly draft: { shared: Unchecked; state?: Unchecked; locals?: Unchecked };
+  /** Throws if the turn has no visitor. */
+  takeVisitor(): { readonly params: Unchecked; disconnect(): void };
+  visitorData(name: 'state' | 'locals' | 'params'): Unchecked;
+  /** `prepare` checks an action's arguments now. Its effect follows when the turn counts. */
+  act(action: string, target: Target, prepare: () => Effect): void;
+  setReply(value: () => Json | undefined): void;
+}
+
+const isReserved = (name: string): boolean =>
+  name === STATE || name === PATCH || name === ERROR || /^(phx_|chan_reply_|lvs_|livestate-)/.test(name);
+
+function prepareEmit(name: string, detail: unknown = {}): Effect {
+  if (typeof name !== 'string' || isReserved(name))
+    throw new TypeError(
+      `emit cannot use the name "${String(name)}", which the protocol needs. Choose another.`,
+    );
+  const json = JSON.stringify(toJson(detail, 'detail') ?? {});
+  return (owner) => owner.emit(name, json);
+}
+
+function prepareTimer(
+  { channel }: Route,
+  repeat: boolean,
+  ms: number,
+  message: string,
+  payload: unknown = {},
+): Effect {
+  if (typeof message !== 'string' || !getOwn(channel.messages, message))
+    throw new TypeError(`A timer names one of the channel's messages, as in after(1000, 'tick').`);
+  if (!(ms >= 0 && ms <= LONGEST_TIMER_MS))
+    throw new RangeError(`A timer takes 0 to ${LONGEST_TIMER_MS} ms.`);
+  const timer: Timer = { ms, repeat, message, payload: toJson(payload, 'payload') ?? null };
+  return (owner) => owner.timers.start(timer);
+}
+
+function actionsFor(turn: ContextTurn, target: Target): Actions {
+  const { route, topic } = turn.room;
+  return {
+    emit: (name, detail) => turn.act('emit', target, () => prepareEmit(name, detail)),
+    after: (...timer) => turn.act('after', target, () => prepareTimer(route, false, ...timer)),
+    every: (...timer) => turn.act('every', target, () => prepareTimer(route, true, ...timer)),
+    cancel: (name) => turn.act('cancel', target, () => (owner) => owner.timers.cancel(name)),
+    subscribe: (given) =>
+      turn.act('subscribe', target, () => {
+        const source = toSource(given);
+        // The room already hears its own topic, for all its visitors.
+        return (owner) => source !== topic && owner.subscriptions.add(source);
+      }),
+    unsubscribe: (given) =>
+      turn.act('unsubscribe', target, () => {
+        const source = toSource(given);
+        return (owner) => source !== topic && owner.subscriptions.remove(source);
+      }),
+  };
+}
+
+function prepareDisconnect(turn: ContextTurn, identity: unknown): Effect {
+  if (identity === undefined) {
+    const visitor = turn.takeVisitor();
+    return () => visitor.disconnect();
+  }
+  const hash = hashIdentity(identity);
+  return () => turn.room.services.disconnect(hash);
+}
+
+/** What a handler is given, less what plugins add. */
+export function createContext(turn: ContextTurn): AnyContext {
+  const { topic, route, services } = turn.room;
+  const context: Omit<AnyContext, 'navigate' | 'setTitle' | 'notFound'> = {
+    ...actionsFor(turn, 'own'),
+    room: actionsFor(turn, 'room'),
+    topic,
+    match: { ...route.match },
+    get shared() {
+      return turn.draft.shared;
+    },
+    set shared(value) {
+      turn.draft.shared = value;
+    },
+    get state() {
+      return turn.visitorData('state');
+    },
+    set state(value) {
+      turn.takeVisitor();
+      turn.draft.state = value;
+    },
+    get locals() {
+      return turn.visitorData('locals');
+    },
+    get params() {
+      return turn.visitorData('params');
+    },
+    reject,
+    reply: (value) => turn.setReply(() => toJson(value, 'reply')),
+    broadcast: (...broadcast) => turn.act('broadcast', 'server', () => services.bus.prepare(...broadcast)),
+    disconnect: (identity) => turn.act('disconnect', 'server', () => prepareDisconnect(turn, identity)),
+  };
+  return context as AnyContext;
+}

@@ -1,0 +1,100 @@
+import { getOwn } from '../../src/protocol/json.ts';
+import { plain } from '../state/plain.ts';
+import { quote } from './failure.ts';
+import type { AnyContext, Message } from './plugin.ts';
+import { NoVisitor, Turn, type TurnRoom, type TurnVisitor } from './turn.ts';
+
+type Handle = (payload: unknown, context: AnyContext) => unknown;
+type Scope = 'room' | 'visitor';
+type Definition = Handle | { scope: Scope; handle: Handle };
+
+const definitionOf = ({ route }: TurnRoom, { name }: Message): Definition | undefined =>
+  getOwn(route.channel.messages as Record<string, Definition> | undefined, name);
+
+/** The scope that a message's handler declares, if it does. */
+export function scopeOf(room: TurnRoom, message: Message): Scope | undefined {
+  const definition = definitionOf(room, message);
+  return typeof definition === 'object' ? definition.scope : undefined;
+}
+
+/** Runs a message's handler in `turn`, and logs what goes wrong. */
+export async function runMessage(turn: Turn, message: Message): Promise<void> {
+  const { room } = turn;
+  const definition = definitionOf(room, message);
+  if (!definition) {
+    const warning = `A channel got the message ${quote(message.name)} and has no handler for it in messages.`;
+    return room.services.log.warnOnce('unknown message', warning);
+  }
+  const isDeclared = typeof definition === 'object';
+  try {
+    // A copy for each run, so that no visitor sees what a handler wrote on another's.
+    await turn.run('message', message.name, plain(message.payload), ({ payload, context }) =>
+      isDeclared
+        ? definition.handle(payload, context)
+        : definition.call(room.route.channel.messages, payload, context),
+    );
+  } catch (error) {
+    // A handler that wants a visitor has nothing to do in an empty room.
+    if (isDeclared || !(error instanceof NoVisitor)) room.fail(error, `The message ${quote(message.name)}`);
+  }
+}
+
+/** Runs a message to a room once, or for each visitor. Resolves with whether it is one for each visitor. */
+export async function runRoomMessage(
+  room: TurnRoom,
+  visitors: TurnVisitor[],
+  message: Message,
+): Promise<boolean> {
+  const scope = scopeOf(room, message);
+  if (!scope) return runUndeclared(room, visitors, message);
+  for (const visitor of scope === 'room' ? [undefined] : visitors)
+    await runMessage(new Turn(room, visitor), message);
+  return scope === 'visitor';
+}
+
+/** A plain function shows its scope as it runs: it is for each visitor if it takes a visitor's data. */
+async function runUndeclared(room: TurnRoom, visitors: TurnVisitor[], message: Message): Promise<boolean> {
+  let isPersonal = false;
+  for (const visitor of [...visitors, undefined]) {
+    if (isPersonal && !visitor) break;
+    const sharedBefore = room.shared;
+    const turn = new Turn(room, visitor, false);
+    await runMessage(turn, message);
+    // That middleware turned one visitor away says nothing of the others, or of the room.
+    if (!turn.wasHandled && turn.middlewareReadVisitor) continue;
+    if (!turn.isPersonal) return false;
+    isPersonal = true;
+    if (room.shared !== sharedBefore) {
+      room.services.log.warnOnce(
+        'scope',
+        `The message ${quote(message.name)} takes a visitor's data, so it changes shared once for each visitor. Split it in two, or declare { scope: 'room' or 'visitor', handle }.`,
+      );
+    }
+  }
+  return isPersonal;
+}
+
+/** The messages that wait for one visitor or room. */
+export class MessageBacklog {
+  #size = 0;
+
+  constructor(private readonly room: TurnRoom) {}
+
+  /** Returns whether there is room for it. */
+  add({ name }: Message): boolean {
+    const { limits, log } = this.room.services;
+    if (this.#size < limits.queuedMessages) {
+      this.#size++;
+      return true;
+    }
+    log.warnOnce(
+      'dropped message',
+      `Messages named ${quote(name)} come faster than they are handled, and those past limits.queuedMessages are dropped. Send fewer, or make the handler quicker.`,
+    );
+    return false;
+  }
+
+  remove(): void {
+    this.#size--;
+  }
+}

@@ -1,0 +1,102 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import { parse, type DefaultTreeAdapterTypes as Parsed } from 'parse5';
+import type { JsonObject } from '../../../src/protocol/json.ts';
+import { URL_PARAM, type Page } from '../../../src/protocol/wire.ts';
+import type { Host } from '../../core/plugin.ts';
+import { firstState } from './first-state.ts';
+import { render } from './render.ts';
+import { escapeHtml } from './serialize.ts';
+
+type Splice = [start: number, end: number, text: string];
+
+const attribute = (element: Parsed.Element, wanted: string): string | undefined =>
+  element.attrs.find(({ name }) => name === wanted)?.value;
+
+/** It does not look inside templates, and neither does a browser. */
+function findAll(parent: Parsed.ParentNode, tagName: string): Parsed.Element[] {
+  return parent.childNodes.flatMap((node) =>
+    'tagName' in node ? [...(node.tagName === tagName ? [node] : []), ...findAll(node, tagName)] : [],
+  );
+}
+
+const read = (html: string): Parsed.Document => parse(html, { sourceCodeLocationInfo: true });
+
+function spliceFor(element: Parsed.Element, state: JsonObject, html: string): Splice {
+  const isTemplate = (node: Parsed.ChildNode): node is Parsed.Template =>
+    'content' in node && !node.attrs.some(({ name }) => name.startsWith(':'));
+  const template = element.childNodes.find(isTemplate);
+  const { startTag, endTag } = element.sourceCodeLocation!;
+  if (!template || !endTag)
+    throw new Error('An element with prerender needs a <template> child and an end tag.');
+  const { startOffset, endOffset } = template.sourceCodeLocation!;
+  const afterName = startTag!.startOffset + '<live-template'.length;
+  const start = ` first-state="${escapeHtml(JSON.stringify(state))}"${html.slice(afterName, startTag!.endOffset)}`;
+  return [
+    afterName,
+    endTag.startOffset,
+    start + html.slice(startOffset, endOffset) + render(template, state),
+  ];
+}
+
+/** Content that closes an outer element, as a <div> does a <p>, would land outside the tag and show twice. */
+function checkContained(html: string, count: number): void {
+  const filled = findAll(read(html), 'live-template').filter((element) => attribute(element, 'first-state'));
+  if (filled.length === count && filled.every(({ sourceCodeLocation }) => sourceCodeLocation!.endTag)) return;
+  throw new Error(
+    'The rendered HTML would not stay inside its element. Check for elements that cannot nest, such as a <div> in a <p>.',
+  );
+}
+
+/** Gets the states of a page's `<live-template prerender>` elements. `fill` renders them, and changes no other byte. */
+export async function joinPage(
+  host: Host,
+  html: string,
+  url: string,
+  headers: IncomingHttpHeaders,
+): Promise<{ page?: Page; fill(this: void): string }> {
+  const document = read(html);
+  const elements = findAll(document, 'live-template');
+  const joins = new Map<string, Promise<JsonObject | undefined>>();
+
+  async function stateFor(element: Parsed.Element): Promise<JsonObject | undefined> {
+    const context = attribute(element, 'topic') ? undefined : attribute(element, 'consume-context');
+    const owner = context
+      ? elements.find((other) => attribute(other, 'provide-context') === context)
+      : element;
+    const topic = owner && attribute(owner, 'topic');
+    if (!topic)
+      throw new Error('An element with prerender needs a topic, or a context that the page provides.');
+    const params = JSON.parse(attribute(owner, 'params')?.trim() || '{}') as Record<string, unknown>;
+    if (attribute(owner, 'navigate') !== undefined) params[URL_PARAM] = url;
+    const key = JSON.stringify([topic, params]);
+    if (!joins.has(key)) joins.set(key, firstState(host, topic, params, headers));
+    const state = await joins.get(key);
+    if (URL_PARAM in params) page ??= state?.$page as Page | undefined;
+    return state;
+  }
+
+  let page: Page | undefined;
+  const marked = elements.filter((element) => attribute(element, 'prerender') !== undefined);
+  const states = await Promise.all(marked.map(stateFor));
+
+  function fill(): string {
+    const fills = marked.flatMap((element, index) =>
+      states[index] ? [spliceFor(element, states[index], html)] : [],
+    );
+    // An element inside another's fallback is gone with it.
+    const splices = fills.filter(([start]) => !fills.some(([from, to]) => from < start && start < to));
+    const count = splices.length;
+    const title = findAll(document, 'title').find(
+      ({ parentNode }) => parentNode?.nodeName === 'head',
+    )?.sourceCodeLocation;
+    if (title?.endTag && page?.title !== undefined)
+      splices.push([title.startTag!.endOffset, title.endTag.startOffset, escapeHtml(page.title)]);
+
+    const filled = splices
+      .sort(([a], [b]) => b - a)
+      .reduce((text, [start, end, insert]) => text.slice(0, start) + insert + text.slice(end), html);
+    checkContained(filled, count);
+    return filled;
+  }
+  return { page, fill };
+}
