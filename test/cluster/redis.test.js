@@ -47,6 +47,22 @@ describe.skipIf(!hasRedis)('with Redis (needs redis-server)', () => {
     expect([apart.live.state.heard, elsewhere.live.state.heard]).toEqual([[], []]);
   });
 
+  it('disconnect reaches the other servers, also if Redis is away at that moment', async () => {
+    const redisServer = await freshRedis();
+    const left = [];
+    const named = { identity: ({ params }) => params.name, leave: ({ params }) => left.push(params.name) };
+    const options = { channels: { chat: named } };
+    const [a] = [await member(redisServer.url, 'a', options), await member(redisServer.url, 'b', options)];
+    await member(redisServer.url, 'c', options);
+    a.server.disconnect('b');
+    await expect.poll(() => left).toEqual(['b']);
+    await redisServer.stop();
+    await expect.poll(async () => (await a.health()).status).toBe('unavailable');
+    a.server.disconnect('c');
+    await redisServer.start();
+    await expect.poll(() => left).toEqual(['b', 'c']);
+  });
+
   it('presence spans the servers, and loses a killed server’s visitors', async () => {
     const { url } = await freshRedis();
     const a = await member(url, 'a');
