@@ -1,4 +1,3 @@
-import type { Table } from './feeds/feed.ts';
 import { sql } from './sql.ts';
 import type { Transaction } from './transactions.ts';
 
@@ -11,6 +10,12 @@ export interface Column {
   notNull: boolean;
   /** Of a `varchar(n)` or `char(n)`. */
   maxLength: number | null;
+}
+
+export interface Table {
+  id: number;
+  /** Quoted, and with its schema. */
+  name: string;
 }
 
 export interface TableInfo extends Table {

@@ -1,12 +1,6 @@
-import type { TableInfo } from '../catalog.ts';
+import type { Table, TableInfo } from '../catalog.ts';
 import type { Cell, Field } from '../drivers/driver.ts';
 import type { Sql } from '../sql.ts';
-
-export interface Table {
-  id: number;
-  /** Quoted, and with its schema. */
-  name: string;
-}
 
 /** Hears of commits. */
 export interface Signals {

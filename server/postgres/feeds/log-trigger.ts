@@ -1,7 +1,7 @@
+import type { Table } from '../catalog.ts';
 import { SET_TEXT_SETTINGS } from '../drivers/driver.ts';
 import type { Sessions } from '../session.ts';
 import { raw, sql } from '../sql.ts';
-import type { Table } from './feed.ts';
 import { installing, installTrigger, QUEUE_HAS_ROOM, type Trigger } from './triggers.ts';
 
 /**

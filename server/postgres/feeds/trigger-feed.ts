@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import type { TableInfo } from '../catalog.ts';
+import type { Table, TableInfo } from '../catalog.ts';
 import { register, retire } from '../listeners/registry.ts';
 import type { Sessions } from '../session.ts';
 import { raw, sql } from '../sql.ts';
 import { ChangeLog } from './change-log.ts';
-import type { ChangeFeed, Signals, Table, Take } from './feed.ts';
+import type { ChangeFeed, Signals, Take } from './feed.ts';
 import { installLogTriggers, sweepListeners } from './log-trigger.ts';
 import { hasTrigger, installing, installTrigger, SIGNAL_TRIGGER } from './triggers.ts';
 

@@ -1,5 +1,6 @@
+import type { Table } from '../catalog.ts';
 import { ChangeLog } from '../feeds/change-log.ts';
-import type { ChangeFeed, Table } from '../feeds/feed.ts';
+import type { ChangeFeed } from '../feeds/feed.ts';
 import { sweepListeners } from '../feeds/log-trigger.ts';
 import { dropSlot } from '../feeds/wal/slots.ts';
 import type { Sessions } from '../session.ts';

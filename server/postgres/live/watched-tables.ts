@@ -1,6 +1,7 @@
 import { Queue } from '../../core/queue.ts';
 import { codeOf, LOCK_TIMEOUT } from '../drivers/driver.ts';
-import type { ChangeFeed, Table } from '../feeds/feed.ts';
+import type { Table } from '../catalog.ts';
+import type { ChangeFeed } from '../feeds/feed.ts';
 import type { Sessions } from '../session.ts';
 import { sql } from '../sql.ts';
 

@@ -1,7 +1,7 @@
+import type { Table } from '../../catalog.ts';
 import { codeOf, NO_PRIVILEGE } from '../../drivers/driver.ts';
 import type { Session, Sessions } from '../../session.ts';
 import { quoteName, raw, sql, type Sql } from '../../sql.ts';
-import type { Table } from '../feed.ts';
 import { installing } from '../triggers.ts';
 
 /** What Postgres answers to an update or delete of a published table that it could not publish. */

@@ -1,13 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import { Queue } from '../../../core/queue.ts';
 import { importPeer } from '../../../peer.ts';
+import type { Table } from '../../catalog.ts';
 import { Unreachable } from '../../drivers/driver.ts';
 import { Echoes } from '../../echoes.ts';
 import { persevere } from '../../listeners/persevere.ts';
 import type { Sessions } from '../../session.ts';
 import { sql, type Sql } from '../../sql.ts';
 import { onAbort, pause } from '../../waiting.ts';
-import type { ChangeFeed, Signals, Table, Take } from '../feed.ts';
+import type { ChangeFeed, Signals, Take } from '../feed.ts';
 import { followSlot, Parts } from './follow.ts';
 import { Publication } from './publication.ts';
 import { checkReplication, claimSlot, keepSlot } from './slots.ts';
