@@ -25,17 +25,17 @@ async function checkOut(folder) {
 }
 
 /** The release borrows today's packages, so that the tests need no network. */
-function linkDependencies(folder) {
+function checkDependencies(folder) {
   const { dependencies, devDependencies } = manifestOf(root);
   for (const name of Object.keys(manifestOf(folder).dependencies)) {
     if (!dependencies[name] && !devDependencies[name])
       throw new Error(`The release needs ${name}. Keep it in devDependencies.`);
   }
-  symlinkSync(join(root, 'node_modules'), join(folder, 'node_modules'), 'junction');
 }
 
 async function build(folder) {
   const node = (...args) => run(process.execPath, args, { cwd: folder });
+  symlinkSync(join(root, 'node_modules'), join(folder, 'node_modules'), 'junction');
   mkdirSync(join(folder, 'dist'));
   await Promise.all([
     node('node_modules/typescript/bin/tsc', '--noCheck'),
@@ -46,13 +46,16 @@ async function build(folder) {
 /** Resolves with the folder of the released package, which is built from git's history on first use. */
 export async function buildRelease() {
   const release = join(CACHE, `release-${COMMIT}`);
-  if (existsSync(release)) return release;
+  if (existsSync(release)) {
+    checkDependencies(release);
+    return release;
+  }
   mkdirSync(CACHE, { recursive: true });
   // Only a finished build gets the name, so an interrupted one is never used.
   const draft = mkdtempSync(`${release}-`);
   try {
     await checkOut(draft);
-    linkDependencies(draft);
+    checkDependencies(draft);
     await build(draft);
     renameSync(draft, release);
   } catch (error) {
