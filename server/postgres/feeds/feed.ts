@@ -58,6 +58,8 @@ export interface ChangeFeed {
 
   /** Makes sure that a table's rows are in the feed, as they were and as they are. */
   record(table: Table): Promise<void>;
+  /** Whether what `record` set up is still in place. It takes no install lock, so another server may be undoing it. */
+  isRecorded(table: Table): Promise<boolean>;
   /** Gives a registered listener a position at the present, unless it has one. */
   keepPlace(listener: string): Promise<void>;
   /** Passes on what lies after the listener's position, and moves that on, until `signal` aborts or something fails. */

@@ -2,7 +2,7 @@ import type { Table } from '../catalog.ts';
 import { SET_TEXT_SETTINGS } from '../drivers/driver.ts';
 import type { Sessions } from '../session.ts';
 import { raw, sql } from '../sql.ts';
-import { installing, installTrigger, QUEUE_HAS_ROOM, type Trigger } from './triggers.ts';
+import { hasTrigger, installing, installTrigger, QUEUE_HAS_ROOM, type Trigger } from './triggers.ts';
 
 /**
  * It runs as us, since the application's roles have no rights on our tables. A row is kept as Postgres's own
@@ -48,6 +48,12 @@ const TRIGGERS: Trigger[] = [
     firing: (table) => `after truncate on ${table} for each statement`,
   },
 ];
+
+export async function hasLogTriggers(sessions: Sessions, table: Table): Promise<boolean> {
+  const hasAll = raw(TRIGGERS.map(hasTrigger).join(' and '));
+  const rows = await sessions.query(sql`select from pg_class c where oid = ${table.id} and ${hasAll}`);
+  return rows.length > 0;
+}
 
 export async function installLogTriggers(sessions: Sessions, table: Table): Promise<void> {
   await installing(sessions, async (session) => {

@@ -5,7 +5,7 @@ import type { Sessions } from '../session.ts';
 import { raw, sql } from '../sql.ts';
 import { ChangeLog } from './change-log.ts';
 import type { ChangeFeed, Signals, Take } from './feed.ts';
-import { installLogTriggers, sweepListeners } from './log-trigger.ts';
+import { hasLogTriggers, installLogTriggers, sweepListeners } from './log-trigger.ts';
 import { hasTrigger, installing, installTrigger, SIGNAL_TRIGGER } from './triggers.ts';
 
 /** The triggers stop logging for a killed server's tap after this long. */
@@ -50,6 +50,10 @@ export class TriggerFeed implements ChangeFeed {
 
   record(table: Table): Promise<void> {
     return installLogTriggers(this.sessions, table);
+  }
+
+  isRecorded(table: Table): Promise<boolean> {
+    return hasLogTriggers(this.sessions, table);
   }
 
   /** Its row holds its position. */

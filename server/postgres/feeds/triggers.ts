@@ -5,7 +5,7 @@ import type { Session, Sessions } from '../session.ts';
 import { raw, sql } from '../sql.ts';
 
 /** While we wait for a table's lock, the application's writes wait behind us. */
-const SHORT_LOCK_WAIT = `set local lock_timeout = '200ms'`;
+export const SHORT_LOCK_WAIT = `set local lock_timeout = '200ms'`;
 
 /** For changing what is on the application's tables, in turn with the other servers. */
 export const installing = <T>(sessions: Sessions, work: (session: Session) => Promise<T>): Promise<T> =>

@@ -35,6 +35,8 @@ export function keepUp(
     if (signal.aborted) return;
     const tables = await describeTables(sessions, names);
     await onLook(tables);
-    for (const table of signal.aborted ? [] : tables) await feed.record(table);
+    for (const table of signal.aborted ? [] : tables) {
+      if (!(await feed.isRecorded(table))) await feed.record(table);
+    }
   });
 }

@@ -1,6 +1,6 @@
 import { Queue } from '../../core/queue.ts';
-import { codeOf, LOCK_TIMEOUT } from '../drivers/driver.ts';
 import type { Table } from '../catalog.ts';
+import { codeOf, LOCK_TIMEOUT } from '../drivers/driver.ts';
 import type { ChangeFeed } from '../feeds/feed.ts';
 import type { Sessions } from '../session.ts';
 import { sql } from '../sql.ts';

@@ -2,7 +2,7 @@ import type { Table } from '../../catalog.ts';
 import { codeOf, NO_PRIVILEGE } from '../../drivers/driver.ts';
 import type { Session, Sessions } from '../../session.ts';
 import { quoteName, raw, sql, type Sql } from '../../sql.ts';
-import { installing } from '../triggers.ts';
+import { installing, SHORT_LOCK_WAIT } from '../triggers.ts';
 
 /** What Postgres answers to an update or delete of a published table that it could not publish. */
 const WOULD_FAIL = ['55000', '42P10'];
@@ -76,6 +76,28 @@ export class Publication {
     return member;
   }
 
+  #checkStillWritable(session: Session, { name, family }: Member): Promise<void> {
+    const undo = `alter publication ${this.#quoted} drop table ${name}`;
+    return checkWritable(
+      session,
+      family,
+      (table, why) =>
+        `Updates and deletes on ${table} fail because it is published (${why}). Undo the migration that caused it, or remove its listeners and run: ${undo}`,
+    );
+  }
+
+  /** Whether the log holds the table's whole rows. Throws if a migration has made its writes fail. */
+  hasWholeRows(table: Table): Promise<boolean> {
+    return this.sessions.committed(async (session) => {
+      await session.wire.script(SHORT_LOCK_WAIT);
+      const member = await this.#describe(session, table);
+      if (!member?.isPublished || !member.isLogged || member.needsViaRoot) return false;
+      if (!member.family.every(({ isFull }) => isFull)) return false;
+      await this.#checkStillWritable(session, member);
+      return true;
+    });
+  }
+
   /** With `wholeRows`, the log also holds each row as it was. If the table's writes would then fail, nothing is changed. */
   add(table: Table, wholeRows: boolean): Promise<void> {
     return installing(this.sessions, async (session) => {
@@ -100,15 +122,7 @@ export class Publication {
           .map((part) => `alter table ${part.name} replica identity full`),
         ...(member.isPublished ? [] : [`alter publication ${this.#quoted} add table only ${name}`]),
       ];
-      if (!statements.length) {
-        const undo = `alter publication ${this.#quoted} drop table ${name}`;
-        return checkWritable(
-          session,
-          family,
-          (table, why) =>
-            `Updates and deletes on ${table} fail because it is published (${why}). Undo the migration that caused it, or remove its listeners and run: ${undo}`,
-        );
-      }
+      if (!statements.length) return this.#checkStillWritable(session, member);
       if (wholeRows && family.some(({ isFull }) => isFull) && member.isPublished) {
         this.sessions.logger.warn(
           `A new partition of ${name} had no replica identity full, so its old rows were missing until now. Set that when you create one.`,

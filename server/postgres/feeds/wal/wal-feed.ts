@@ -56,18 +56,23 @@ export class WalFeed implements ChangeFeed {
       let isStarting = true;
       const started = (): void => ((isStarting = false), resolve());
       void pause(START_PATIENCE_MS, this.#stopping.signal).then(started);
-      this.#ended = persevere('The log feed', this.sessions.logger, this.#stopping.signal, () =>
-        this.#stream(signals, started).catch((error: Error) =>
-          isStarting ? reject(error) : Promise.reject(error),
-        ),
-      );
+      let tries = 0;
+      this.#ended = persevere('The log feed', this.sessions.logger, this.#stopping.signal, async () => {
+        try {
+          // The last stream may have ended because someone dropped the publication.
+          if (tries++ > 0) await this.#publication.createOrAdopt();
+          await this.#stream(signals, started);
+        } catch (error) {
+          if (!isStarting || !(error instanceof Error)) throw error;
+          reject(error);
+        }
+      });
     });
   }
 
   /** Each try has a new slot that ends with it, so none can leak. What was missed in between is a gap. */
   async #stream(signals: Signals, onStart: () => void): Promise<void> {
     const { sessions, settings } = this;
-    await this.#publication.createOrAdopt();
     const marks = await sessions.driver.dedicate!(settings.heartbeatMs);
     const changed = new Set<number>();
     const parts = new Parts((changes) => {
@@ -137,6 +142,10 @@ export class WalFeed implements ChangeFeed {
 
   record(table: Table): Promise<void> {
     return this.#publication.add(table, true);
+  }
+
+  isRecorded(table: Table): Promise<boolean> {
+    return this.#publication.hasWholeRows(table);
   }
 
   keepPlace(listener: string): Promise<void> {
