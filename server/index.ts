@@ -8,7 +8,7 @@ export {
   type Place,
   type RoomContext,
 } from './channel.ts';
-export type { Logger } from './core/log.ts';
-export type { Limits } from './core/settings.ts';
+export type { Logger } from './common/log.ts';
+export type { Limits } from './common/settings.ts';
 export { createServer, type LiveServer, type ServerOptions } from './http/create-server.ts';
 export { plain } from './state/plain.ts';

@@ -1,8 +1,8 @@
 import { isRecord } from '../src/protocol/json.ts';
 import type { AnyChannel, Channels, Middleware, Unchecked } from './channel.ts';
-import { reject } from './core/failure.ts';
+import { reject } from './common/failure.ts';
+import { drained } from './common/queue.ts';
 import type { Hub } from './core/hub.ts';
-import { drained } from './core/queue.ts';
 import type { Room } from './core/room.ts';
 import { Turn } from './core/turn.ts';
 import type { Visitor } from './core/visitor.ts';

@@ -1,7 +1,7 @@
 import { existsSync, watch, type FSWatcher } from 'node:fs';
 import nodeModule from 'node:module';
 import { dirname, join } from 'node:path';
-import { Queue } from '../core/queue.ts';
+import { Queue } from '../common/queue.ts';
 import { reuse } from '../dependencies.ts';
 import { loadChannels, type ChannelsFile } from './load-channels.ts';
 import type { Sources } from './sources.ts';

@@ -1,11 +1,11 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { isRecord } from '../../src/protocol/json.ts';
 import * as wire from '../../src/protocol/wire.ts';
-import { Refusal } from './failure.ts';
+import { Refusal } from '../common/failure.ts';
+import { RateLimit } from '../common/rate-limit.ts';
 import { decodeFrame, encodeFrame, findFault, type Frame } from './frames.ts';
 import { Link, type LinkOwner, type Transport } from './link.ts';
 import type { Endpoint } from './plugin.ts';
-import { RateLimit } from './rate-limit.ts';
 import type { Services } from './services.ts';
 import type { Sessions } from './sessions.ts';
 import type { Route } from './topics.ts';

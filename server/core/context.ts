@@ -1,9 +1,9 @@
 import { getOwn, type Json } from '../../src/protocol/json.ts';
 import { ERROR, PATCH, STATE } from '../../src/protocol/wire.ts';
 import type { Actions, Unchecked } from '../channel.ts';
+import { LONGEST_TIMER_MS } from '../common/clock.ts';
+import { reject } from '../common/failure.ts';
 import { toJson } from '../state/snapshot.ts';
-import { LONGEST_TIMER_MS } from './clock.ts';
-import { reject } from './failure.ts';
 import { hashIdentity } from './identity.ts';
 import type { AnyContext } from './plugin.ts';
 import type { Services } from './services.ts';

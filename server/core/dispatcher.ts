@@ -1,6 +1,6 @@
 import type { Answer, Failure } from '../../src/protocol/wire.ts';
+import { quote } from '../common/failure.ts';
 import { handleEvent } from './events.ts';
-import { quote } from './failure.ts';
 import { ACCEPTED, Ledger } from './ledger.ts';
 import type { Sender } from './store.ts';
 import type { Sync } from './sync.ts';

@@ -1,7 +1,7 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { getOwn, isObject, setOwn } from '../../src/protocol/json.ts';
 import type { FieldErrors } from '../../src/protocol/wire.ts';
-import { quote, Refusal, reject } from './failure.ts';
+import { quote, Refusal, reject } from '../common/failure.ts';
 import type { AnyContext, Call } from './plugin.ts';
 import type { Route } from './topics.ts';
 

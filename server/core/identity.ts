@@ -4,7 +4,7 @@ import { parse as parseCookies } from 'cookie';
 import { getOwn, isObject, isPlain } from '../../src/protocol/json.ts';
 import { UNAUTHORIZED } from '../../src/protocol/wire.ts';
 import type { AnyChannel, JoinContext, Unchecked } from '../channel.ts';
-import { Refusal, withinTime } from './failure.ts';
+import { Refusal, withinTime } from '../common/failure.ts';
 
 /** What `authorize` and `identity` made of one join. */
 export interface Credentials {

@@ -1,7 +1,7 @@
-import { runMessage, MessageBacklog, scopeOf } from './messages.ts';
+import { drained, type JobQueue } from '../common/queue.ts';
 import type { Subscriber } from './bus.ts';
+import { runMessage, MessageBacklog, scopeOf } from './messages.ts';
 import type { Message } from './plugin.ts';
-import { drained, type JobQueue } from './queue.ts';
 import { Subscriptions } from './subscriptions.ts';
 import { MemoryTimers } from './timers.ts';
 import { Turn, type TurnRoom, type TurnVisitor } from './turn.ts';

@@ -1,6 +1,6 @@
 import { getOwn } from '../../src/protocol/json.ts';
+import { quote } from '../common/failure.ts';
 import { plain } from '../state/plain.ts';
-import { quote } from './failure.ts';
 import type { AnyContext, Message } from './plugin.ts';
 import { NoVisitor, Turn, type TurnRoom, type TurnVisitor } from './turn.ts';
 

@@ -1,5 +1,5 @@
 import type { Middleware } from '../channel.ts';
-import type { Log } from './log.ts';
+import type { Log } from '../common/log.ts';
 import type { Call } from './plugin.ts';
 
 /** A turn, as its middleware affects it. */

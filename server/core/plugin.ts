@@ -2,9 +2,9 @@ import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:
 import type { Json, JsonObject } from '../../src/protocol/json.ts';
 import type { Failure } from '../../src/protocol/wire.ts';
 import type { AnyChannel, Context, Unchecked } from '../channel.ts';
+import type { Log } from '../common/log.ts';
+import type { Limits } from '../common/settings.ts';
 import type { Transport } from './link.ts';
-import type { Log } from './log.ts';
-import type { Limits } from './settings.ts';
 
 /** The one way in which a feature joins the core. Every member is optional. */
 export interface Plugin {

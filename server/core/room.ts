@@ -1,11 +1,11 @@
 import type { JsonObject } from '../../src/protocol/json.ts';
 import type { Failure } from '../../src/protocol/wire.ts';
+import { quote, reject, withinTime } from '../common/failure.ts';
+import { drained } from '../common/queue.ts';
 import { kindOf } from '../state/kind.ts';
 import { snapshot, toJsonObject } from '../state/snapshot.ts';
-import { quote, reject, withinTime } from './failure.ts';
 import { MessageBacklog, runRoomMessage, scopeOf } from './messages.ts';
 import type { AnyContext, Message, Snapshot } from './plugin.ts';
-import { drained } from './queue.ts';
 import type { Services } from './services.ts';
 import { MemoryStore, type RoomStore, type Sender, type StoredRoom, type StoreProvider } from './store.ts';
 import { Subscriptions } from './subscriptions.ts';

@@ -1,4 +1,4 @@
-import { Refusal } from './failure.ts';
+import { Refusal } from '../common/failure.ts';
 import { Room } from './room.ts';
 import type { Services } from './services.ts';
 import type { Route } from './topics.ts';

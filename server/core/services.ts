@@ -1,10 +1,10 @@
 import type { Middleware } from '../channel.ts';
+import type { Clock } from '../common/clock.ts';
+import type { Log } from '../common/log.ts';
+import type { Limits } from '../common/settings.ts';
 import type { Bus } from './bus.ts';
-import type { Clock } from './clock.ts';
-import type { Log } from './log.ts';
 import type { Observer } from './plugin.ts';
 import type { Publisher } from './publisher.ts';
-import type { Limits } from './settings.ts';
 
 /** What a server's rooms and visitors have in common. None of it leads back to them. */
 export interface Services {

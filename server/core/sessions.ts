@@ -3,12 +3,12 @@ import { setImmediate } from 'node:timers';
 import { isRecord } from '../../src/protocol/json.ts';
 import { EXTRAS, UNAUTHORIZED, type Agreement, type JoinExtras } from '../../src/protocol/wire.ts';
 import type { Unchecked } from '../channel.ts';
-import { Refusal, reject } from './failure.ts';
+import { Refusal, reject } from '../common/failure.ts';
+import { newToken } from '../common/token.ts';
 import { authorize, isSameVisitor, type Credentials } from './identity.ts';
 import type { Link } from './link.ts';
 import type { Rooms } from './rooms.ts';
 import type { Services } from './services.ts';
-import { newToken } from './token.ts';
 import type { Route } from './topics.ts';
 import { Visitor, type Registry } from './visitor.ts';
 

@@ -1,7 +1,7 @@
 import { clearTimeout, setTimeout } from 'node:timers';
-import { LONGEST_TIMER_MS } from './clock.ts';
+import { LONGEST_TIMER_MS } from '../common/clock.ts';
+import { quote } from '../common/failure.ts';
 import type { Connection } from './connection.ts';
-import { quote } from './failure.ts';
 import type { Room } from './room.ts';
 import type { Rooms } from './rooms.ts';
 import type { Services } from './services.ts';

@@ -1,8 +1,8 @@
 import type { JsonObject } from '../../src/protocol/json.ts';
 import type { Answer, Failure } from '../../src/protocol/wire.ts';
+import { Queue, type JobQueue } from '../common/queue.ts';
 import type { Ledger } from './ledger.ts';
 import type { Message, Snapshot } from './plugin.ts';
-import { Queue, type JobQueue } from './queue.ts';
 import type { Services } from './services.ts';
 import { MemoryTimers, type Timers } from './timers.ts';
 

@@ -1,5 +1,5 @@
 import { jsonEqual, type Json } from '../../src/protocol/json.ts';
-import type { Clock } from './clock.ts';
+import type { Clock } from '../common/clock.ts';
 import type { Message } from './plugin.ts';
 
 export interface Timer {

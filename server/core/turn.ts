@@ -1,10 +1,10 @@
 import type { Json } from '../../src/protocol/json.ts';
 import type { Failure } from '../../src/protocol/wire.ts';
 import type { Unchecked } from '../channel.ts';
+import { isPromise, quote, withinTime } from '../common/failure.ts';
 import { draftOf, explainDraftError } from '../state/draft.ts';
 import { createContext, type ContextTurn, type Effect, type Owner, type Target } from './context.ts';
 import { copySafe } from './copy-safe.ts';
-import { isPromise, quote, withinTime } from './failure.ts';
 import { runMiddleware, type MiddlewareTurn } from './middleware.ts';
 import type { Call, Snapshot } from './plugin.ts';
 import type { Services } from './services.ts';

@@ -1,6 +1,6 @@
 import type { JsonObject } from '../../src/protocol/json.ts';
+import { notAsync } from '../common/failure.ts';
 import { NotJson, toJsonObject } from '../state/snapshot.ts';
-import { notAsync } from './failure.ts';
 import type { ViewData, Viewer, ViewPart } from './plugin.ts';
 import type { Sync } from './sync.ts';
 import type { Route } from './topics.ts';

@@ -1,14 +1,14 @@
 import { jsonEqual, type JsonObject } from '../../src/protocol/json.ts';
 import { CLOSE } from '../../src/protocol/wire.ts';
 import type { Unchecked } from '../channel.ts';
+import { reject, withinTime } from '../common/failure.ts';
+import { Queue, type JobQueue } from '../common/queue.ts';
 import { Dispatcher, type EventSender } from './dispatcher.ts';
-import { reject, withinTime } from './failure.ts';
 import type { Credentials } from './identity.ts';
 import type { Ledger } from './ledger.ts';
 import type { Link } from './link.ts';
 import { Mailbox, type Recipient } from './mailbox.ts';
 import type { Message, Snapshot, ViewData } from './plugin.ts';
-import { Queue, type JobQueue } from './queue.ts';
 import { EMPTY, type Member, type Room } from './room.ts';
 import type { Subscriptions } from './subscriptions.ts';
 import { Sync, type SyncSource } from './sync.ts';

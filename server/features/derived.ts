@@ -1,5 +1,5 @@
 import type { ReadContext, Unchecked } from '../channel.ts';
-import { reject } from '../core/failure.ts';
+import { reject } from '../common/failure.ts';
 import type { ViewData, Viewer } from '../core/plugin.ts';
 
 type Compute<T> = (channel: ViewData['channel'], context: ReadContext<Unchecked, Unchecked, Unchecked>) => T;

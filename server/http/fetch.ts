@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Logger } from '../core/log.ts';
+import type { Logger } from '../common/log.ts';
 import { RequestBody } from './request-body.ts';
 
 type Handler = (request: Request) => unknown;

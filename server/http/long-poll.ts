@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Limits } from '../common/settings.ts';
+import { newToken } from '../common/token.ts';
 import type { Transport } from '../core/link.ts';
 import type { Endpoint } from '../core/plugin.ts';
-import { newToken } from '../core/token.ts';
-import type { Limits } from '../core/settings.ts';
 import type { Connect, Handshake } from './handshake.ts';
 
 /** The phoenix client gives up on a poll after 20 s. */

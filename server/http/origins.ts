@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { quote } from '../core/failure.ts';
+import { quote } from '../common/failure.ts';
 
 function normalize(origin: string): string {
   if (origin === '*' || origin === 'null') return origin;

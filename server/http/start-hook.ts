@@ -1,4 +1,4 @@
-import type { Logger } from '../core/log.ts';
+import type { Logger } from '../common/log.ts';
 
 /** Runs `options.start`, and later the clean-up that it returned. */
 export class StartHook {

@@ -1,6 +1,6 @@
 import { readFile, stat } from 'node:fs/promises';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Logger } from '../core/log.ts';
+import type { Logger } from '../common/log.ts';
 import { hasElementWith, type PageRequest, type RenderedPage } from '../features/prerender/index.ts';
 import { isText } from '../text.ts';
 import { sendFile } from './send-file.ts';

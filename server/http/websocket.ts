@@ -1,9 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { WebSocket, WebSocketServer, type RawData } from 'ws';
+import type { Limits } from '../common/settings.ts';
 import type { Transport } from '../core/link.ts';
 import type { Endpoint } from '../core/plugin.ts';
-import type { Limits } from '../core/settings.ts';
 import type { Connect } from './handshake.ts';
 
 /** How long a client gets to return our close frame. */

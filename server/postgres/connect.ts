@@ -1,5 +1,5 @@
 import { setTimeout as pause } from 'node:timers/promises';
-import type { Logger } from '../core/log.ts';
+import type { Logger } from '../common/log.ts';
 import { openOrReuse } from '../dependencies.ts';
 import { Database } from './database.ts';
 import { codeOf, Unreachable, type Driver } from './drivers/driver.ts';

@@ -1,5 +1,5 @@
 import type { JsonObject } from '../../src/protocol/json.ts';
-import type { Logger } from '../core/log.ts';
+import type { Logger } from '../common/log.ts';
 import { doubtOutcome, type Driver, type Line, type Result, type Wire } from './drivers/driver.ts';
 import type { Sql } from './sql.ts';
 import { Types } from './values/types.ts';

@@ -1,4 +1,4 @@
-import { reject } from '../core/failure.ts';
+import { reject } from '../common/failure.ts';
 import type { Cell } from './drivers/driver.ts';
 import { encode } from './values/encode.ts';
 

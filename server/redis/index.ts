@@ -1,7 +1,7 @@
 import type { Json } from '../../src/protocol/json.ts';
-import type { Cluster } from '../features/cluster/index.ts';
-import type { Logger } from '../core/log.ts';
+import type { Logger } from '../common/log.ts';
 import { openOrReuse } from '../dependencies.ts';
+import type { Cluster } from '../features/cluster/index.ts';
 import { importPeer } from '../peer.ts';
 import { MAX_RETRY_MS, RedisLink, type LinkSettings } from './link.ts';
 import { RedisPresence } from './presence.ts';

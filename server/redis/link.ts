@@ -2,8 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import type { createClient } from 'redis';
 import { backOff } from '../../src/protocol/back-off.ts';
-import { withinTime } from '../core/failure.ts';
-import type { Logger } from '../core/log.ts';
+import { withinTime } from '../common/failure.ts';
+import type { Logger } from '../common/log.ts';
 
 export interface LinkSettings {
   url: string;

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { Refusal } from '../../core/failure.ts';
+import { Refusal } from '../../common/failure.ts';
 import type { Host, Message, Plugin } from '../../core/plugin.ts';
 import type { PresenceExchange } from '../presence/rosters.ts';
 

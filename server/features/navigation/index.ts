@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { unescape } from 'node:querystring';
 import { NAVIGATE, URL_PARAM, type Page } from '../../../src/protocol/wire.ts';
 import type { AnyChannel, Place, Unchecked } from '../../channel.ts';
-import { quote, Refusal } from '../../core/failure.ts';
+import { quote, Refusal } from '../../common/failure.ts';
 import type { AnyContext, Call, ChannelExtension, Plugin } from '../../core/plugin.ts';
 
 const SITE = 'http://site.invalid';

@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { JsonObject } from '../../../src/protocol/json.ts';
 import { ERROR, JOIN, REPLY, STATE, UNMATCHED_TOPIC } from '../../../src/protocol/wire.ts';
-import { quote, withinTime } from '../../core/failure.ts';
+import { quote, withinTime } from '../../common/failure.ts';
 import { decodeFrame, encodeFrame } from '../../core/frames.ts';
 import type { Endpoint, Host } from '../../core/plugin.ts';
 

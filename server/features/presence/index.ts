@@ -1,5 +1,5 @@
 import { idOf, type JsonObject } from '../../../src/protocol/json.ts';
-import { notAsync } from '../../core/failure.ts';
+import { notAsync } from '../../common/failure.ts';
 import type { Plugin, ViewData, Viewer, ViewPart } from '../../core/plugin.ts';
 import { toJsonObject } from '../../state/snapshot.ts';
 import { Derived } from '../derived.ts';

@@ -1,7 +1,7 @@
 import { isRecord, setOwn } from '../../../src/protocol/json.ts';
 import type { FieldErrors, UploadRequest } from '../../../src/protocol/wire.ts';
 import type { Unchecked, UploadLimits } from '../../channel.ts';
-import { quote, Refusal, reject } from '../../core/failure.ts';
+import { quote, Refusal, reject } from '../../common/failure.ts';
 
 type Announced = UploadRequest['files'][0];
 

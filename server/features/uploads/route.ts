@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { Refusal } from '../../core/failure.ts';
-import type { Logger } from '../../core/log.ts';
+import { Refusal } from '../../common/failure.ts';
+import type { Logger } from '../../common/log.ts';
 import type { UploadStore } from './store.ts';
 
 /** `PUT ticket/index` takes a file, and `DELETE ticket` gives up. The ticket is the permission, so any origin may. */

@@ -5,9 +5,9 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { getOwn, setOwn } from '../../../src/protocol/json.ts';
 import type { UploadRequest } from '../../../src/protocol/wire.ts';
-import { Refusal } from '../../core/failure.ts';
-import { newToken } from '../../core/token.ts';
-import type { Limits } from '../../core/settings.ts';
+import { Refusal } from '../../common/failure.ts';
+import type { Limits } from '../../common/settings.ts';
+import { newToken } from '../../common/token.ts';
 
 const MOST_TICKETS = 10_000;
 

@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events';
-import { Refusal } from '../../core/failure.ts';
+import { Refusal } from '../../common/failure.ts';
 
 export type Cell = string | null;
 

@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import { existsSync, mkdirSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import type * as PGliteModule from '@electric-sql/pglite';
-import { Queue } from '../../core/queue.ts';
+import { Queue } from '../../common/queue.ts';
 import { importPeer } from '../../peer.ts';
 import { CHANNELS, SET_TEXT_SETTINGS, Unreachable } from './driver.ts';
 import type { Cell, Driver, Field, Line, LineEvents, Result, Wire } from './driver.ts';

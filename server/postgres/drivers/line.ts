@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import type { Client } from 'pg';
 import { backOff } from '../../../src/protocol/back-off.ts';
-import type { Logger } from '../../core/log.ts';
+import type { Logger } from '../../common/log.ts';
 import { Echoes } from '../echoes.ts';
 import { CHANNELS, type Driver, type Line, type LineEvents } from './driver.ts';
 

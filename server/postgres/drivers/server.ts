@@ -1,5 +1,5 @@
 import type { Client, ClientConfig, Pool, PoolClient } from 'pg';
-import type { Logger } from '../../core/log.ts';
+import type { Logger } from '../../common/log.ts';
 import { importPeer } from '../../peer.ts';
 import { SET_TEXT_SETTINGS, Unreachable, type Cell, type Driver, type Result, type Wire } from './driver.ts';
 import { ServerLine } from './line.ts';

@@ -1,4 +1,4 @@
-import { Queue } from '../../core/queue.ts';
+import { Queue } from '../../common/queue.ts';
 import type { Driver, Wire } from '../drivers/driver.ts';
 
 /** Postgres ends the connection of a server that is silent for three of these, which frees its listeners. */

@@ -1,6 +1,6 @@
 import { backOff } from '../../../src/protocol/back-off.ts';
-import { Refusal } from '../../core/failure.ts';
-import type { Logger } from '../../core/log.ts';
+import { Refusal } from '../../common/failure.ts';
+import type { Logger } from '../../common/log.ts';
 import { codeOf, LOCK_TIMEOUT } from '../drivers/driver.ts';
 import { pause } from '../waiting.ts';
 

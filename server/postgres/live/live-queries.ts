@@ -1,5 +1,5 @@
 import { setTimeout as pause } from 'node:timers/promises';
-import { quote, withinTime } from '../../core/failure.ts';
+import { quote, withinTime } from '../../common/failure.ts';
 import type { Following } from '../../features/queries/source.ts';
 import { codeOf, LOCK_TIMEOUT, Unreachable } from '../drivers/driver.ts';
 import type { ChangeFeed, Signals } from '../feeds/feed.ts';

@@ -1,6 +1,6 @@
 import { jsonEqual, type Json } from '../../../src/protocol/json.ts';
-import { snapshot } from '../../state/snapshot.ts';
 import type { Reading } from '../../features/queries/source.ts';
+import { snapshot } from '../../state/snapshot.ts';
 import type { Question, Visibility } from './read-pass.ts';
 
 /** Who follows a query. One that needs `txids` makes each refresh wait until all of them are known. */

@@ -1,4 +1,4 @@
-import { Queue } from '../../core/queue.ts';
+import { Queue } from '../../common/queue.ts';
 import type { Table } from '../catalog.ts';
 import { codeOf, LOCK_TIMEOUT } from '../drivers/driver.ts';
 import type { ChangeFeed } from '../feeds/feed.ts';

@@ -1,4 +1,4 @@
-import type { JobQueue } from '../../core/queue.ts';
+import type { JobQueue } from '../../common/queue.ts';
 
 /** A batch holds the room's lock, which other servers may be waiting for. */
 const LONGEST_BATCH_MS = 50;

@@ -1,7 +1,7 @@
-import { applyPatch } from '../../../src/protocol/json-patch.ts';
 import type { Json, JsonObject } from '../../../src/protocol/json.ts';
+import { applyPatch } from '../../../src/protocol/json-patch.ts';
 import type { Answer } from '../../../src/protocol/wire.ts';
-import { withinTime } from '../../core/failure.ts';
+import { withinTime } from '../../common/failure.ts';
 import type { Message } from '../../core/plugin.ts';
 import type { RoomStore, Sender, StoredRoom } from '../../core/store.ts';
 import { diff } from '../../state/diff.ts';

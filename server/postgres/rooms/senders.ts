@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import type { Answer } from '../../../src/protocol/wire.ts';
+import { issuedAt } from '../../common/token.ts';
 import { ACCEPTED, MAX_KEPT_ANSWERS } from '../../core/ledger.ts';
 import type { Sender } from '../../core/store.ts';
-import { issuedAt } from '../../core/token.ts';
 import type { Batch } from './batch.ts';
 import type { Progress, RoomStorage } from './storage.ts';
 

@@ -1,5 +1,5 @@
 import { getOwn, jsonEqual } from '../../../src/protocol/json.ts';
-import { LONGEST_TIMER_MS, type Clock } from '../../core/clock.ts';
+import { LONGEST_TIMER_MS, type Clock } from '../../common/clock.ts';
 import type { Timer, Timers } from '../../core/timers.ts';
 import type { RoomDocument } from './storage.ts';
 

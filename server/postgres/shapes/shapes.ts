@@ -1,5 +1,5 @@
 import { jsonEqual } from '../../../src/protocol/json.ts';
-import { Refusal } from '../../core/failure.ts';
+import { Refusal } from '../../common/failure.ts';
 import { checkColumns, checkKey, describeTable, type TableInfo } from '../catalog.ts';
 import type { LiveQueries } from '../live/live-queries.ts';
 import type { Sessions } from '../session.ts';

@@ -1,7 +1,7 @@
 import { isRecord } from '../../../src/protocol/json.ts';
 import type { FieldErrors } from '../../../src/protocol/wire.ts';
 import type { Unchecked } from '../../channel.ts';
-import { quote, Refusal, reject } from '../../core/failure.ts';
+import { quote, Refusal, reject } from '../../common/failure.ts';
 import { checkColumns, checkKey, describeTable, type TableInfo } from '../catalog.ts';
 import { sql } from '../sql.ts';
 import type { Transaction } from '../transactions.ts';

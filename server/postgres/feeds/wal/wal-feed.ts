@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { Queue } from '../../../core/queue.ts';
+import { Queue } from '../../../common/queue.ts';
 import { importPeer } from '../../../peer.ts';
 import type { Table } from '../../catalog.ts';
 import { Unreachable } from '../../drivers/driver.ts';
