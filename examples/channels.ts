@@ -1,3 +1,5 @@
+import account from './account/channels.ts';
+import { accountRoutes } from './account/routes.ts';
 import chat from './chat/channels.ts';
 import context from './context/channels.ts';
 import counter from './counter/channels.ts';
@@ -6,7 +8,10 @@ import shop from './shop/channels.ts';
 import todo from './todo/channels.ts';
 import uploads from './uploads/channels.ts';
 
-export default { ...todo, ...counter, ...chat, ...context, ...crm, ...shop, ...uploads };
+export default { ...todo, ...counter, ...chat, ...context, ...crm, ...shop, ...uploads, ...account };
 
-// The CRM's first join waits for PGlite's first start.
-export const options = { limits: { handlerMs: 60_000 } };
+export const options = {
+  fetch: accountRoutes('/examples/account/'),
+  // The CRM's first join waits for PGlite's first start.
+  limits: { handlerMs: 60_000 },
+};
