@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { parseFragment } from 'parse5';
@@ -8,6 +8,7 @@ import { root } from '../../scripts/shell.js';
 import { texts, useBrowser } from '../support/browser.js';
 import { cli, folderWith } from '../support/process.js';
 import { blocksOf, DOCS, filesOf } from './blocks.js';
+import { projectWith } from './project.js';
 
 const open = useBrowser();
 
@@ -17,22 +18,6 @@ const node = (cwd, ...args) =>
     ({ stdout, message }) => Promise.reject(new Error(message + stdout)),
   );
 const jiti = (cwd, file) => node(cwd, join(root, 'node_modules/jiti/lib/jiti-cli.mjs'), file);
-
-/** A project that has the kit installed, and finds the rest in the kit's own folder. */
-function projectWith(files) {
-  const folder = folderWith(
-    Object.fromEntries(
-      Object.entries({ 'package.json': '{ "type": "module" }', ...files }).map(([name, text]) => [
-        `app/${name}`,
-        text,
-      ]),
-    ),
-  );
-  symlinkSync(join(root, 'node_modules'), join(folder, 'node_modules'), 'junction');
-  mkdirSync(join(folder, 'app/node_modules'));
-  symlinkSync(root, join(folder, 'app/node_modules/live-template-kit'), 'junction');
-  return join(folder, 'app');
-}
 
 it(
   'the code in the docs, the examples and the starter has no type errors',
