@@ -34,6 +34,10 @@ export default typescript.config(
   mayNotImport(['src/state/**'], 'client|template|element|server'),
   mayNotImport(['src/template/**'], 'element|server'),
   mayNotImport(['src/element/**', 'src/features/**', 'src/bindings/**'], 'server'),
+  mayNotImport(
+    ['server/{common,state}/**'],
+    'client|template|element|core|features|http|cli|postgres|redis|testing',
+  ),
   mayNotImport(['server/core/**'], 'client|template|element|http|cli|features|postgres|redis|testing'),
   mayNotImport(
     ['server/{postgres,redis}/**', 'server/features/!(prerender)/**'],

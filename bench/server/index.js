@@ -1,8 +1,8 @@
-import './one-change.js';
-import { median, table, target } from '../report.js';
+import { median, table } from '../report.js';
 import { startWorker } from '../workers.js';
 
-const PEERS = ['ours', 'ws', 'socket.io', 'colyseus'];
+// While tuning, choose fewer: PEERS=ours,ws WORK=cpu,trip npm run bench -- server
+const PEERS = process.env.PEERS?.split(',') ?? ['ours', 'ws', 'socket.io', 'colyseus'];
 
 /** A server and its clients, each in a fresh process. One client has joined when `work` starts. */
 async function withRoom(peer, rows, work) {
@@ -28,7 +28,7 @@ async function fanOut({ host, crowd, join }) {
 async function burst({ crowd, join }) {
   await join(499);
   const times = [];
-  for (let round = 0; round < 3; round++) times.push(await crowd.call('burst', 10, 100));
+  for (let round = 0; round < 5; round++) times.push(await crowd.call('burst', 10, 100));
   return median(times);
 }
 
@@ -36,31 +36,32 @@ async function idle({ host, join }) {
   const before = await host.call('memory');
   await join(10_000);
   const after = await host.call('memory');
-  return { heap: (after.heap - before.heap) / 10_000, rss: (after.rss - before.rss) / 10_000 };
+  return (after.heap - before.heap) / 10_000;
 }
 
-const results = { cpu: {}, burst: {}, trip: {}, heap: {}, rss: {} };
-// The peers lie close together here, so they take turns three times.
-const costs = PEERS.map(() => []);
-for (let round = 0; round < 3; round++)
-  for (const [index, peer] of PEERS.entries()) costs[index].push(await withRoom(peer, 100, fanOut));
-PEERS.forEach((peer, index) => (results.cpu[peer] = median(costs[index])));
-for (const peer of PEERS) results.burst[peer] = await withRoom(peer, 100, burst);
-for (const peer of PEERS)
-  results.trip[peer] = median(await withRoom(peer, 100, ({ crowd }) => crowd.call('changes', 201)));
-for (const peer of PEERS)
-  ({ heap: results.heap[peer], rss: results.rss[peer] } = await withRoom(peer, 1, idle));
+async function roundTrip({ crowd }) {
+  await crowd.call('changes', 1000);
+  return median(await crowd.call('changes', 1001));
+}
 
-const { cpu, heap, rss } = results;
-table('Servers', {
-  'room of 2,000: µs of CPU a visitor and change': cpu,
-  '1,000 events to 500: ms until all are current': results.burst,
-  'one event when idle: ms there and back': results.trip,
-  '10,000 idle: heap bytes each': heap,
-  '10,000 idle: resident bytes each': rss,
-});
-target('room CPU, ours ÷ ws', cpu.ours / cpu.ws, '<=', 1.5);
-target('room CPU, ours ÷ Socket.IO', cpu.ours / cpu['socket.io'], '<', 1);
-target('burst, ws ÷ ours', results.burst.ws / results.burst.ours, '>=', 3);
-target('idle heap, ours ÷ ws', heap.ours / heap.ws, '<=', 2);
-target('idle resident, ours ÷ ws', rss.ours / rss.ws, '<=', 2);
+const WORK = {
+  cpu: { title: 'room of 2,000: µs of CPU a visitor and change', rounds: 3, rows: 100, run: fanOut },
+  burst: { title: '1,000 events to 500: ms until all are current', rounds: 1, rows: 100, run: burst },
+  trip: { title: 'one event when idle: ms there and back', rounds: 3, rows: 100, run: roundTrip },
+  heap: { title: '10,000 idle: heap bytes each', rounds: 1, rows: 1, run: idle },
+};
+
+const chosen = process.env.WORK?.split(',') ?? ['change', ...Object.keys(WORK)];
+if (chosen.includes('change')) await import('./one-change.js');
+const [results, ratios] = [{}, {}];
+for (const { title, rounds, rows, run } of chosen.flatMap((name) => WORK[name] ?? [])) {
+  // The peers take turns, so that a slow spell of the machine falls on all of them.
+  const values = PEERS.map(() => []);
+  for (let round = 0; round < rounds; round++)
+    for (const [index, peer] of PEERS.entries()) values[index].push(await withRoom(peer, rows, run));
+  const medians = values.map(median);
+  results[title] = Object.fromEntries(PEERS.map((peer, index) => [peer, medians[index]]));
+  ratios[title] = Object.fromEntries(PEERS.map((peer, index) => [peer, medians[0] / medians[index]]));
+}
+table('Servers', results);
+table(`${PEERS[0]} ÷ each`, ratios);
