@@ -4,20 +4,24 @@ import { parse as parseCookies } from 'cookie';
 import { getOwn, isObject, isPlain } from '../../src/protocol/json.ts';
 import { UNAUTHORIZED } from '../../src/protocol/wire.ts';
 import type { AnyChannel, JoinContext, Unchecked } from '../channel.ts';
+import { plain } from '../state/plain.ts';
 import { Refusal, withinTime } from '../common/failure.ts';
 
 /** What `authorize` and `identity` made of one join. */
 export interface Credentials {
   /** A hash of the channel's `identity`, which is all that pages and other servers learn of it. */
   readonly identity?: string;
-  readonly result?: unknown;
   readonly locals: Unchecked;
+  /** Without an identity: a copy of what `authorize` returned and set, to compare the next join with. */
+  readonly evidence?: unknown;
 }
 
 const ANYONE: Credentials = { locals: {} };
 
 /** Credentials that are nested deeper count as different, which also ends a cycle. */
 const MAX_DEPTH = 16;
+
+const MAX_TIME_DISTANCE_MS = 20 * 365 * 86_400_000;
 
 /** A word that marks a key as a time, as in `exp`, `expiresAt` or `valid_until`. */
 const TIME_WORD = /\b(exp|expir\w+|until|till|valid|deadline|ttl|ends?|after|time|timeout|at|iat|nbf)\b/i;
@@ -44,27 +48,35 @@ export async function authorize(
   const result = channel.authorize ? await withinTime(handlerMs, channel.authorize(context)) : true;
   if (!result) throw new Refusal('refused', UNAUTHORIZED);
   const identity: unknown = await withinTime(handlerMs, channel.identity?.(context));
-  const isAnonymous = identity === undefined || identity === null;
-  return { identity: isAnonymous ? undefined : hashIdentity(identity), result, locals: context.locals };
+  const { locals } = context;
+  if (identity !== undefined && identity !== null) return { identity: hashIdentity(identity), locals };
+  // In `return (locals.exp = …)`, only the name under `locals` tells that the result is a time.
+  return {
+    locals,
+    evidence: plain(Object.values(locals).includes(result) ? { locals } : { locals, result }),
+  };
 }
 
 /** Whether a join may resume the visitor who joined with `before`. */
 export function isSameVisitor(before: Credentials, now: Credentials): boolean {
   if (before.identity || now.identity) return before.identity === now.identity;
-  // In `return (locals.exp = …)`, only the name under `locals` tells that the result is a time.
-  const isResultInLocals = Object.keys(now.locals).some(
-    (key) => now.locals[key] === now.result && before.locals[key] === before.result,
-  );
-  return isAlike(before.locals, now.locals) && (isResultInLocals || isAlike(before.result, now.result));
+  return isAlike(before.evidence, now.evidence);
+}
+
+/** Milliseconds since 1970, from seconds, milliseconds or ISO text. NaN if it is not a time within some years of now. */
+function toTime(value: unknown): number {
+  if (typeof value !== 'number' && typeof value !== 'string') return NaN;
+  const readings = /^\d{4}-\d\d-\d\d/.test(String(value))
+    ? [Date.parse(String(value))]
+    : [+value, +value * 1000];
+  return readings.find((ms) => Math.abs(ms - Date.now()) < MAX_TIME_DISTANCE_MS) ?? NaN;
 }
 
 function isLaterTime(before: unknown, now: unknown, key: string): boolean {
   if (before instanceof Date && now instanceof Date) return now >= before;
   // A larger number alone proves nothing: it may be the next user's id.
-  if (!TIME_WORD.test(key.replace(/(?<=[a-z])(?=[A-Z])|_/g, ' '))) return false;
-  const toTime = (value: unknown): number =>
-    typeof value === 'number' ? value : typeof value === 'string' ? Number(value) || Date.parse(value) : NaN;
-  return toTime(now) >= toTime(before);
+  const words = key.replace(/(?<=[a-z])(?=[A-Z])|_/g, ' ');
+  return TIME_WORD.test(words) && !/\b(id|user)$/i.test(words) && toTime(now) >= toTime(before);
 }
 
 /** The data that an object shows. An instance that shows none may hide a user in private fields. */

@@ -23,6 +23,7 @@ async function comeBack(authorize, first, second, definition = {}) {
   return { resumed: visitor.state.n === 1, visitor, log: server.log };
 }
 
+const now = Math.round(Date.now() / 1000);
 const inLocals = (found, locals) => Object.assign(locals, found);
 
 describe('a channel without identity', () => {
@@ -53,7 +54,9 @@ describe('a channel without identity', () => {
     ['another instance', { user: new User(1) }, { user: new User(2) }],
     ['private fields', { user: new Secretive(1) }, { user: new Secretive(2) }],
     ['a cycle', { user: circular(1) }, { user: circular(2) }],
-    ['an earlier expiry', { exp: 2000 }, { exp: 1000 }],
+    ['an earlier expiry', { exp: now + 2 }, { exp: now + 1 }],
+    ['an id under a name that sounds like a time', { endUserId: now }, { endUserId: now + 1 }],
+    ['a small number under such a name', { validSeat: 1 }, { validSeat: 2 }],
   ])('starts anew for %s, and names identity', async (_, first, second) => {
     const { resumed, log } = await comeBack(inLocals, first, second);
     expect(resumed).toBe(false);
@@ -66,7 +69,11 @@ describe('a channel without identity', () => {
 
   it.each([
     ['an equal user', { user: new User(1), roles: ['a'] }, { user: new User(1), roles: ['a'] }],
-    ['a later exp', { claims: { sub: 'a', iat: 1, exp: 5 } }, { claims: { sub: 'a', iat: 2, exp: 6 } }],
+    [
+      'a later exp',
+      { claims: { sub: 'a', iat: now, exp: now + 5 } },
+      { claims: { sub: 'a', iat: now + 1, exp: now + 6 } },
+    ],
     ['a later Date', { ends: new Date(1) }, { ends: new Date(2) }],
     ['a later text', { validUntil: '2030-01-01T00:00:00Z' }, { validUntil: '2030-01-02T00:00:00Z' }],
   ])('resumes for %s', async (_, first, second) => {
@@ -74,8 +81,15 @@ describe('a channel without identity', () => {
   });
 
   it('resumes when authorize returns the later expiry that it keeps, and takes it', async () => {
-    const { resumed, visitor } = await comeBack((found, locals) => (locals.expiresAt = found), 1, 2);
-    expect([resumed, await visitor.send('locals')]).toEqual([true, { expiresAt: 2 }]);
+    const { resumed, visitor } = await comeBack((found, locals) => (locals.expiresAt = found), now, now + 1);
+    expect([resumed, await visitor.send('locals')]).toEqual([true, { expiresAt: now + 1 }]);
+  });
+
+  it('resumes although a hook has added to what authorize set', async () => {
+    const locals = ({ locals }) => void (locals.user.theme = 'dark');
+    expect((await comeBack(inLocals, { user: { id: 1 } }, { user: { id: 1 } }, { locals })).resumed).toBe(
+      true,
+    );
   });
 
   it("gives a new user none of the former one's messages", async () => {
