@@ -9,16 +9,22 @@ import type { Visitor } from './visitor.ts';
 
 const SERVICE_RESTART = 1012;
 
+/** How long a room that has finished stays open, for what the others may yet broadcast to it. */
+const LINGER_MS = 1_000;
+
 /** Lets each room finish and answer what it took in, sends its clients to the next server, and runs its hooks. */
 export async function shutDown(
   rooms: Rooms,
   connections: Set<Connection>,
   { limits, log, publisher }: Pick<Services, 'limits' | 'log' | 'publisher'>,
 ): Promise<void> {
+  const timers: NodeJS.Timeout[] = [];
+  const pause = (ms: number): Promise<unknown> =>
+    new Promise((resolve) => timers.push(setTimeout(resolve, ms)));
   const hangUp = (connection: Connection): void =>
     connection.close(SERVICE_RESTART, 'The server is stopping');
 
-  async function stopRoom(room: Room<Visitor>): Promise<void> {
+  async function emptyRoom(room: Room<Visitor>): Promise<void> {
     await room.drained();
     publisher.flush();
     const visitors = [...room.visitors];
@@ -30,21 +36,22 @@ export async function shutDown(
     const ended = Promise.all(visitors.map((visitor) => visitor.end()));
     for (const connection of used) if (!connection.hasJoins) hangUp(connection);
     await ended;
-    rooms.close(room);
   }
 
-  const overdue = setTimeout(() => {
-    for (const room of rooms.open.values()) room.isOverdue = true;
-  }, limits.stopMs);
+  async function closeRooms(): Promise<void> {
+    const open = [...rooms.open.values()];
+    const emptied = open.map(emptyRoom);
+    const lingered = Promise.race([Promise.all(emptied), pause(Math.min(LINGER_MS, limits.stopMs))]);
+    await Promise.all(
+      open.map((room, index) => Promise.all([emptied[index], lingered]).then(() => rooms.close(room))),
+    );
+    await Promise.all(rooms.closing.values());
+  }
+
+  void pause(limits.stopMs).then(() => rooms.open.forEach((room) => (room.isOverdue = true)));
   // Time for the handler that is running by then, and for the hooks.
-  const deadlineMs = Math.min(limits.stopMs + 2 * limits.handlerMs, LONGEST_TIMER_MS);
-  let deadline: NodeJS.Timeout | undefined;
-  await Promise.race([
-    Promise.all([...rooms.open.values()].map(stopRoom)).then(() => Promise.all(rooms.closing.values())),
-    new Promise((resolve) => (deadline = setTimeout(resolve, deadlineMs))),
-  ]);
-  clearTimeout(overdue);
-  clearTimeout(deadline);
+  await Promise.race([closeRooms(), pause(Math.min(limits.stopMs + 2 * limits.handlerMs, LONGEST_TIMER_MS))]);
+  for (const timer of timers) clearTimeout(timer);
   connections.forEach(hangUp);
   for (const topic of [...rooms.open.keys(), ...rooms.closing.keys()])
     log.warnOnce(

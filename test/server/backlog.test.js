@@ -92,6 +92,32 @@ describe('a server that stops', () => {
     expect(ran).toEqual([1, 'closed']);
   });
 
+  it('lets an idle room hear what a busy one still broadcasts', async () => {
+    const [began, gate] = [deferred(), deferred()];
+    let saved;
+    const { url, server } = await start({
+      shop: {
+        events: {
+          buy: async (_, { broadcast }) => (began.resolve(), await gate.promise, broadcast('stats', 'sold')),
+        },
+      },
+      stats: {
+        shared: () => ({ n: 0 }),
+        messages: { sold: (_, { shared }) => shared.n++ },
+        close: ({ shared }) => (saved = shared.n),
+      },
+    });
+    const watcher = await rawClient(url);
+    await watcher.join('stats');
+    void (await join(url, 'shop')).pushEvent('buy');
+    await began.promise;
+    const stopped = server.close();
+    await watcher.closed;
+    gate.resolve();
+    await stopped;
+    expect(saved).toBe(1);
+  });
+
   it('has a deadline for its hooks too, and names the room', async () => {
     const hang = () => new Promise(() => {});
     const { url, server, log } = await start(
