@@ -1,7 +1,7 @@
 import { channel } from 'live-template-kit/server';
 import { describe, expect, it } from 'vitest';
 import { folderWith } from '../support/process.js';
-import { start } from '../support/wire.js';
+import { rawClient, start } from '../support/wire.js';
 
 const tag = (template, attributes = '') =>
   `<live-template url="/live_state" topic="test" prerender ${attributes}><template>${template}</template>Wait</live-template>`;
@@ -100,4 +100,15 @@ it('a page with a byte-order mark gets its title, and one in another encoding is
   expect(await (await fetch(`${origin}/marked`)).text()).toContain('<title>&lt;new&gt;</title>');
   expect(Buffer.from(await (await fetch(`${origin}/latin`)).arrayBuffer()).toString('latin1')).toBe(page);
   expect(log).toEqual([expect.stringContaining('latin.html is not UTF-8')]);
+});
+
+it('a first paint for an identity says whose it is, and keeps the fallback for a sign-out', async () => {
+  const { server, url, health } = await start({ a: { identity: () => 7, state: () => ({ n: 1 }) } });
+  const page =
+    '<live-template topic="a" prerender><template><b :text="n"></b></template><i>Sign in</i></live-template>';
+  const { html } = await server.prerender(page, { headers: {} });
+  await expect.poll(health).toMatchObject({ visitors: 0 });
+  const { identity } = await (await rawClient(url, { offer: true })).join('a');
+  expect(html).toContain(`first-identity="${identity}"`);
+  expect(html).toContain('<template data-fallback><i>Sign in</i></template>');
 });

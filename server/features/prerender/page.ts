@@ -1,9 +1,8 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { parse, type DefaultTreeAdapterTypes as Parsed } from 'parse5';
-import type { JsonObject } from '../../../src/protocol/json.ts';
 import { URL_PARAM, type Page } from '../../../src/protocol/wire.ts';
 import type { Host } from '../../core/plugin.ts';
-import { firstState } from './first-state.ts';
+import { firstState, type FirstState } from './first-state.ts';
 import { render } from './render.ts';
 import { escapeHtml } from './serialize.ts';
 
@@ -21,7 +20,7 @@ function findAll(parent: Parsed.ParentNode, tagName: string): Parsed.Element[] {
 
 const read = (html: string): Parsed.Document => parse(html, { sourceCodeLocationInfo: true });
 
-function spliceFor(element: Parsed.Element, state: JsonObject, html: string): Splice {
+function spliceFor(element: Parsed.Element, { state, identity }: FirstState, html: string): Splice {
   const isTemplate = (node: Parsed.ChildNode): node is Parsed.Template =>
     'content' in node && !node.attrs.some(({ name }) => name.startsWith(':'));
   const template = element.childNodes.find(isTemplate);
@@ -30,11 +29,15 @@ function spliceFor(element: Parsed.Element, state: JsonObject, html: string): Sp
     throw new Error('An element with prerender needs a <template> child and an end tag.');
   const { startOffset, endOffset } = template.sourceCodeLocation!;
   const afterName = startTag!.startOffset + '<live-template'.length;
-  const start = ` first-state="${escapeHtml(JSON.stringify(state))}"${html.slice(afterName, startTag!.endOffset)}`;
+  const whose = identity ? ` first-identity="${identity}"` : '';
+  const start = ` first-state="${escapeHtml(JSON.stringify(state))}"${whose}${html.slice(afterName, startTag!.endOffset)}`;
+  // The page shows it again after a sign-out.
+  const fallback = html.slice(startTag!.endOffset, startOffset) + html.slice(endOffset, endTag.startOffset);
+  const keptFallback = identity && fallback.trim() ? `<template data-fallback>${fallback}</template>` : '';
   return [
     afterName,
     endTag.startOffset,
-    start + html.slice(startOffset, endOffset) + render(template, state),
+    start + html.slice(startOffset, endOffset) + keptFallback + render(template, state),
   ];
 }
 
@@ -56,9 +59,9 @@ export async function joinPage(
 ): Promise<{ page?: Page; fill(this: void): string }> {
   const document = read(html);
   const elements = findAll(document, 'live-template');
-  const joins = new Map<string, Promise<JsonObject | undefined>>();
+  const joins = new Map<string, Promise<FirstState | undefined>>();
 
-  async function stateFor(element: Parsed.Element): Promise<JsonObject | undefined> {
+  async function stateFor(element: Parsed.Element): Promise<FirstState | undefined> {
     const context = attribute(element, 'topic') ? undefined : attribute(element, 'consume-context');
     const owner = context
       ? elements.find((other) => attribute(other, 'provide-context') === context)
@@ -70,9 +73,9 @@ export async function joinPage(
     if (attribute(owner, 'navigate') !== undefined) params[URL_PARAM] = url;
     const key = JSON.stringify([topic, params]);
     if (!joins.has(key)) joins.set(key, firstState(host, topic, params, headers));
-    const state = await joins.get(key);
-    if (URL_PARAM in params) page ??= state?.$page as Page | undefined;
-    return state;
+    const first = await joins.get(key);
+    if (URL_PARAM in params) page ??= first?.state.$page as Page | undefined;
+    return first;
   }
 
   let page: Page | undefined;
