@@ -60,6 +60,9 @@ for (const { title, rounds, rows, run } of chosen.flatMap((name) => WORK[name] ?
   for (let round = 0; round < rounds; round++)
     for (const [index, peer] of PEERS.entries()) values[index].push(await withRoom(peer, rows, run));
   const medians = values.map(median);
+  console.log(
+    `${title}: ${medians.map((value, index) => `${PEERS[index]} ${value.toPrecision(3)}`).join(', ')}`,
+  );
   results[title] = Object.fromEntries(PEERS.map((peer, index) => [peer, medians[index]]));
   ratios[title] = Object.fromEntries(PEERS.map((peer, index) => [peer, medians[0] / medians[index]]));
 }

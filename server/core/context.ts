@@ -83,12 +83,13 @@ function actionsFor(turn: ContextTurn, target: Target): Actions {
   };
 }
 
-function prepareDisconnect(turn: ContextTurn, identity: unknown): Effect {
-  if (identity === undefined) {
+function prepareDisconnect(turn: ContextTurn, given: unknown[]): Effect {
+  // An id that turns out to be undefined is a mistake, and must not end whoever is at hand.
+  if (!given.length) {
     const visitor = turn.takeVisitor();
     return () => visitor.disconnect();
   }
-  const hash = hashIdentity(identity);
+  const hash = hashIdentity(given[0]);
   return () => turn.room.services.disconnect(hash);
 }
 
@@ -122,7 +123,7 @@ export function createContext(turn: ContextTurn): AnyContext {
     reject,
     reply: (value) => turn.setReply(() => toJson(value, 'reply')),
     broadcast: (...broadcast) => turn.act('broadcast', 'server', () => services.bus.prepare(...broadcast)),
-    disconnect: (identity) => turn.act('disconnect', 'server', () => prepareDisconnect(turn, identity)),
+    disconnect: (...given) => turn.act('disconnect', 'server', () => prepareDisconnect(turn, given)),
   };
   return context as AnyContext;
 }

@@ -60,6 +60,11 @@ export class Hub implements Host, ConnectionHost {
       publisher: new Publisher(maxVersion),
       middleware: [],
       disconnect: (identityHash) => {
+        if (!this.#topics.hasIdentities)
+          this.log.warnOnce(
+            'identity',
+            'disconnect found nobody here, as no channel has identity. Add it beside authorize.',
+          );
         for (const observer of this.observers) observer.onDisconnect?.(identityHash);
         this.receiveDisconnect(identityHash);
       },

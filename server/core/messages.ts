@@ -17,6 +17,18 @@ export function scopeOf(room: TurnRoom, message: Message): Scope | undefined {
   return typeof definition === 'object' ? definition.scope : undefined;
 }
 
+/** The rooms whose `shared` each message has changed. */
+const changedRooms = new WeakMap<Message, WeakSet<TurnRoom>>();
+
+function warnOfRepeatedChange(room: TurnRoom, message: Message): void {
+  const rooms = changedRooms.get(message) ?? new WeakSet();
+  if (!rooms.has(room)) return void changedRooms.set(message, rooms.add(room));
+  room.services.log.warnOnce(
+    'scope',
+    `The message ${quote(message.name)} runs for each visitor, and changes shared each time. Split it in two, or declare { scope: 'room' or 'visitor', handle }.`,
+  );
+}
+
 /** Runs a message's handler in `turn`, and logs what goes wrong. */
 export async function runMessage(turn: Turn, message: Message): Promise<void> {
   const { room } = turn;
@@ -26,6 +38,7 @@ export async function runMessage(turn: Turn, message: Message): Promise<void> {
     return room.services.log.warnOnce('unknown message', warning);
   }
   const isDeclared = typeof definition === 'object';
+  const sharedBefore = room.shared;
   try {
     // A copy for each run, so that no visitor sees what a handler wrote on another's.
     await turn.run('message', message.name, plain(message.payload), ({ payload, context }) =>
@@ -33,6 +46,7 @@ export async function runMessage(turn: Turn, message: Message): Promise<void> {
         ? definition.handle(payload, context)
         : definition.call(room.route.channel.messages, payload, context),
     );
+    if (!isDeclared && room.shared !== sharedBefore) warnOfRepeatedChange(room, message);
   } catch (error) {
     // A handler that wants a visitor has nothing to do in an empty room.
     if (isDeclared || !(error instanceof NoVisitor)) room.fail(error, `The message ${quote(message.name)}`);
@@ -57,19 +71,12 @@ async function runUndeclared(room: TurnRoom, visitors: TurnVisitor[], message: M
   let isPersonal = false;
   for (const visitor of [...visitors, undefined]) {
     if (isPersonal && !visitor) break;
-    const sharedBefore = room.shared;
     const turn = new Turn(room, visitor, false);
     await runMessage(turn, message);
     // That middleware turned one visitor away says nothing of the others, or of the room.
     if (!turn.wasHandled && turn.middlewareReadVisitor) continue;
     if (!turn.isPersonal) return false;
     isPersonal = true;
-    if (room.shared !== sharedBefore) {
-      room.services.log.warnOnce(
-        'scope',
-        `The message ${quote(message.name)} takes a visitor's data, so it changes shared once for each visitor. Split it in two, or declare { scope: 'room' or 'visitor', handle }.`,
-      );
-    }
   }
   return isPersonal;
 }

@@ -12,6 +12,7 @@ export interface Route {
 
 /** Finds the channel for a topic: an exact name first, then the longest wildcard. */
 export class Topics {
+  readonly hasIdentities: boolean;
   readonly #exact = new Map<string, Route>();
   readonly #wildcards: { prefix: string; name: string; route: Route }[] = [];
 
@@ -29,6 +30,7 @@ export class Topics {
       if (name === undefined) this.#exact.set(pattern, route);
       else this.#wildcards.push({ prefix, name, route });
     }
+    this.hasIdentities = Object.values(channels).some((channel) => channel.identity !== undefined);
     this.#wildcards.sort((a, b) => b.prefix.length - a.prefix.length);
   }
 

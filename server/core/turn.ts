@@ -54,7 +54,7 @@ export class Turn implements ContextTurn, MiddlewareTurn {
   /** False if middleware kept the handler from running. */
   wasHandled = false;
   #call!: Call;
-  #status: 'running' | 'succeeded' | 'failed' = 'running';
+  #status: 'running' | 'succeeded' | 'committed' | 'failed' = 'running';
   #isInMiddleware = false;
   readonly #effects: [Target, Effect][] = [];
 
@@ -140,6 +140,7 @@ export class Turn implements ContextTurn, MiddlewareTurn {
     room.setShared(shared);
     this.#status = 'succeeded';
     for (const [target, effect] of this.#effects.splice(0)) this.#apply(target, effect);
+    room.store.afterCommit((failure) => (this.#status = failure ? 'failed' : 'committed'));
   }
 
   takeVisitor(): TurnVisitor {
@@ -151,7 +152,8 @@ export class Turn implements ContextTurn, MiddlewareTurn {
   visitorData(name: 'state' | 'locals' | 'params'): Unchecked {
     // Middleware looks at every message, and must not decide whom a message is for.
     if (this.#isInMiddleware) this.middlewareReadVisitor = true;
-    else this.takeVisitor();
+    else if (this.visitor || this.#status === 'running') this.takeVisitor();
+    else this.#warn(`read ${name} after it had ended, and it ran for the room, which has none.`);
     return (name === 'params' ? this.visitor?.params : this.draft[name]) ?? {};
   }
 
@@ -190,6 +192,7 @@ export class Turn implements ContextTurn, MiddlewareTurn {
     };
     // A store commits the room's own effects together with its state.
     if (this.#actsOnRoom(target)) applyTo(room);
+    else if (this.#status === 'committed') applyTo(visitor ?? room);
     else room.store.afterCommit((failure) => failure ?? applyTo(visitor ?? room));
   }
 

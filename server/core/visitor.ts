@@ -85,16 +85,20 @@ export class Visitor implements Member, EventSender, Recipient, SyncSource {
     return this.dispatcher.ledger;
   }
 
+  get #ownMailbox(): Mailbox {
+    return (this.#mailbox ??= new Mailbox(this));
+  }
+
   get timers(): Timers {
-    return (this.#mailbox ??= new Mailbox(this)).timers;
+    return this.#ownMailbox.timers;
   }
 
   get subscriptions(): Subscriptions {
-    return (this.#mailbox ??= new Mailbox(this)).subscriptions;
+    return this.#ownMailbox.subscriptions;
   }
 
   deliver(message: Message): void {
-    (this.#mailbox ??= new Mailbox(this)).deliver(message);
+    this.#ownMailbox.deliver(message);
   }
 
   emit(name: string, detail: string): void {
@@ -114,8 +118,8 @@ export class Visitor implements Member, EventSender, Recipient, SyncSource {
     const { channel, match } = room.route;
     const { handlerMs } = room.services.limits;
     if (!channel.locals && !channel.state) return;
-    // Also when there is nothing to wait for, so that the join is answered before a user's code runs.
-    await (room.isOpen ? undefined : this.queue.add(() => room.open()));
+    // In the queue, so that the first state shows what earlier events and `leave` hooks have saved.
+    await this.queue.add(() => room.open());
     const context = { topic: room.topic, match: { ...match }, params, locals, reject };
     if (channel.locals) Object.assign(locals, await withinTime(handlerMs, channel.locals(context)));
     if (channel.state)
@@ -236,7 +240,8 @@ export class Visitor implements Member, EventSender, Recipient, SyncSource {
         .catch((error: unknown) => room.fail(error, 'The leave hook'));
     }
     this.#isPresent = false;
-    this.#mailbox?.close();
+    // Made if need be, so that a promise which a handler left behind finds it closed.
+    this.#ownMailbox.close();
     room.visitors.delete(this);
     room.release();
   }

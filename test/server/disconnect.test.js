@@ -66,6 +66,19 @@ it("a visitor who comes back with another cookie does not send the former one's 
   expect(tabs[0].state.n).toBe(0);
 });
 
+it('names an id that is undefined, and a server on which no channel has identity', async () => {
+  const kick = ({ id }, { disconnect }) => disconnect(id);
+  const server = serve({ app: { messages: { kick } } });
+  const visitor = await server.join('app');
+  for (const payload of [{}, { id: 1 }]) server.broadcast('app', 'kick', payload);
+  await server.settle();
+  expect(visitor.status).toBe('live');
+  expect(server.log).toEqual([
+    expect.stringContaining('text or a number'),
+    expect.stringContaining('no channel has identity'),
+  ]);
+});
+
 it('refuses a join whose authorize began before it', async () => {
   const [began, gate] = [deferred(), deferred()];
   const authorize = ({ locals }) => ((locals.id = 1), began.resolve(), gate.promise);

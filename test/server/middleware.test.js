@@ -135,6 +135,14 @@ describe("a message's scope", () => {
     expect((await broadcastTo(2, both)).log).toEqual([expect.stringContaining('scope')]);
   });
 
+  it('is named too when the message comes through subscriptions', async () => {
+    const { server, visit, log } = await openRoom({ ...till, join: ({ subscribe }) => subscribe('bank') });
+    await visit();
+    server.broadcast('bank', 'paid');
+    await server.settle();
+    expect(log).toEqual([expect.stringContaining('scope')]);
+  });
+
   it('holds as declared', async () => {
     expect(await broadcastTo(2, { scope: 'visitor', handle: till.messages.paid })).toMatchObject({
       paid: 20,

@@ -146,6 +146,14 @@ describe('a slow first state', () => {
   });
 });
 
+it('a first state is made after the leave hook that came before it', async () => {
+  let saved = 0;
+  const leave = () => new Promise(setImmediate).then(() => saved++);
+  const { live, visit } = await openRoom({ shared: () => ({}), state: () => ({ saved }), leave });
+  void live.leave();
+  expect((await visit()).state.saved).toBe(1);
+});
+
 it('a flood of one kind of warning leaves the others', async () => {
   const { url, log, server } = await start({ a: {} });
   for (let n = 0; n < 60; n++)
