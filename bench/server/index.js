@@ -9,7 +9,8 @@ async function withRoom(peer, rows, work) {
   const [host, crowd] = ['./host.js', './crowd.js'].map((file) =>
     startWorker(new URL(file, import.meta.url)),
   );
-  const url = await host.call('serve', peer, rows);
+  // One client sends thousands of events, more than our default limit allows.
+  const url = await host.call('serve', peer, rows, { eventBurst: 1e6 });
   const join = (count) => crowd.call('join', peer, url, count);
   await join(1);
   const result = await work({ host, crowd, join });
