@@ -21,7 +21,7 @@ async function measure(change, count, runs) {
   let onFrame;
   const transport = { buffered: 0, send: (text) => text.includes('"state:', 0) && onFrame(text) };
   const hub = new Hub({ channels: { room }, limits: { eventBurst: Infinity } });
-  const connection = hub.connect(transport, {}, true);
+  const connection = hub.connect(transport, {}, 2);
   const exchange = (frame) =>
     new Promise((resolve) => ((onFrame = resolve), connection.receive(JSON.stringify(frame))));
   await exchange(['1', '1', 'room', 'phx_join', {}]);

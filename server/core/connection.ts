@@ -42,7 +42,7 @@ export class Connection implements Endpoint, LinkOwner {
     private readonly host: ConnectionHost,
     readonly transport: Transport,
     private readonly headers: IncomingHttpHeaders,
-    private readonly offered: boolean,
+    private readonly offer: number,
   ) {
     const { eventsPerSecond, eventBurst, topicsPerSocket } = host.limits;
     this.#joinRate = new RateLimit(eventsPerSecond, Math.max(eventBurst, topicsPerSocket));
@@ -53,7 +53,7 @@ export class Connection implements Endpoint, LinkOwner {
     return this.#joins.size > 0;
   }
 
-  send(text: string): void {
+  send(text: string, parts?: readonly string[]): void {
     if (this.#closed) return;
     // One large state on a slow line is not a client that has stopped reading.
     const allowed = this.host.limits.bufferedBytes + this.#largestFrame * MAX_BYTES_OF_A_CHARACTER;
@@ -63,7 +63,7 @@ export class Connection implements Endpoint, LinkOwner {
     }
     if (text.length > this.#largestFrame) this.#largestFrame = text.length;
     for (const observer of this.host.observers) observer.onFrame?.('out', text);
-    this.transport.send(text);
+    this.transport.send(text, parts);
   }
 
   receive(text: string): void {
@@ -103,7 +103,10 @@ export class Connection implements Endpoint, LinkOwner {
 
   #route(frame: Frame): void {
     const { topic, event } = frame;
-    if (topic === wire.HEARTBEAT_TOPIC && event === wire.HEARTBEAT) return this.#reply(frame, 'ok');
+    if (topic === wire.HEARTBEAT_TOPIC && event === wire.HEARTBEAT) {
+      for (const { visitor } of this.#joins.values()) visitor?.history?.trim();
+      return this.#reply(frame, 'ok');
+    }
     // The client sends it again to the next server.
     if (this.host.stopping) return;
     if (event === wire.JOIN) return void this.#join(frame);
@@ -175,7 +178,7 @@ export class Connection implements Endpoint, LinkOwner {
   }
 
   async #join(frame: Frame): Promise<void> {
-    const { host, headers, offered } = this;
+    const { host, headers, offer } = this;
     const route = host.findRoute(frame.topic);
     if (!route) {
       for (const observer of host.observers) observer.onRefusal?.('join', 'unknown-topic');
@@ -191,7 +194,7 @@ export class Connection implements Endpoint, LinkOwner {
       if (!previous?.visitor) previous?.link.release();
       this.#joins.set(frame.topic, join);
       await host.sessions.join(
-        { link, route, payload: frame.payload, headers, offered },
+        { link, route, payload: frame.payload, headers, offer },
         (visitor, agreement) => {
           Object.assign(join, { visitor, early: undefined });
           this.#reply(frame, 'ok', agreement);
@@ -202,7 +205,7 @@ export class Connection implements Endpoint, LinkOwner {
       link.release();
       const { code, message } = host.log.failure(error, 'Joining');
       for (const observer of host.observers) observer.onRefusal?.('join', code);
-      this.#reply(frame, 'error', offered ? { reason: message, code } : { reason: message });
+      this.#reply(frame, 'error', offer ? { reason: message, code } : { reason: message });
     }
     // As in Phoenix, a second join of a topic closes the first.
     if (previous?.visitor && previous.link.isOpen) {

@@ -95,8 +95,8 @@ export class Hub implements Host, ConnectionHost {
     };
   }
 
-  connect(transport: Transport, headers: IncomingHttpHeaders, offered: boolean): Endpoint {
-    return new Connection(this, transport, headers, offered);
+  connect(transport: Transport, headers: IncomingHttpHeaders, offer: number): Endpoint {
+    return new Connection(this, transport, headers, offer);
   }
 
   findRoute(topic: string): Route | undefined {

@@ -2,7 +2,8 @@ import type { Ref } from './frames.ts';
 
 /** What the core needs of a WebSocket, a long poll or a test's stand-in. */
 export interface Transport {
-  send(text: string): void;
+  /** A large frame also comes as `parts`, which join to `text`. Visitors who see the same value get the same part. */
+  send(text: string, parts?: readonly string[]): void;
   /** Bytes sent and not yet taken by the client. */
   readonly buffered: number;
   close(code: number, reason: string): void;
@@ -15,12 +16,13 @@ export interface Transport {
 /** What a link needs of its connection. */
 export interface LinkOwner {
   readonly transport: Transport;
-  send(text: string): void;
+  send(text: string, parts?: readonly string[]): void;
   forget(link: Link): void;
   close(code: number, reason: string): void;
 }
 
 const CONGESTED_BYTES = 65_536;
+const LARGE_FRAME = 4_096;
 
 /** One join of one topic on one connection. */
 export class Link {
@@ -42,12 +44,12 @@ export class Link {
     return this.connection.transport.buffered > CONGESTED_BYTES;
   }
 
-  /** Takes the payload as JSON text, so that one encoding serves a whole room. */
-  send(event: string, payload: string, ref: Ref = null): void {
+  /** Takes the payload as JSON text, so that one encoding serves a whole room. `split` gives it in parts. */
+  send(event: string, payload: string, ref: Ref = null, split?: () => string[]): void {
     const quotedRef = ref === null ? 'null' : JSON.stringify(ref);
-    this.connection.send(
-      `[${this.#quotedJoinRef},${quotedRef},${this.#quotedTopic},${JSON.stringify(event)},${payload}]`,
-    );
+    const head = `[${this.#quotedJoinRef},${quotedRef},${this.#quotedTopic},${JSON.stringify(event)},`;
+    const parts = payload.length < LARGE_FRAME ? undefined : [head, ...(split?.() ?? [payload]), ']'];
+    this.connection.send(`${head}${payload}]`, parts);
   }
 
   /** Ends the join without telling the client. */

@@ -109,8 +109,8 @@ export interface Host {
   readonly log: Log;
   readonly stopping: boolean;
   counts(): Record<'connections' | 'visitors' | 'waiting' | 'rooms', number>;
-  /** `offered`: the client asked for event ids, answers and resume. */
-  connect(transport: Transport, headers: IncomingHttpHeaders, offered: boolean): Endpoint;
+  /** `offer`: which of our additions to the wire the client asks for. See `OFFER`. */
+  connect(transport: Transport, headers: IncomingHttpHeaders, offer: number): Endpoint;
   /** For what another server has sent. Observers do not hear of these two. */
   receiveBroadcast(topic: string, message: Message): void;
   receiveDisconnect(identityHash: string): void;

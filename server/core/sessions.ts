@@ -17,8 +17,8 @@ export interface JoinRequest {
   readonly route: Route;
   readonly payload: Unchecked;
   readonly headers: IncomingHttpHeaders;
-  /** The client asked for event ids, answers and resume. */
-  readonly offered: boolean;
+  /** Which of our additions to the wire the client asks for. See `OFFER`. */
+  readonly offer: number;
 }
 
 /** The WebSocket close code after `disconnect`. Phoenix clients open a new socket after any code but 1000. */
@@ -44,7 +44,7 @@ export class Sessions implements Registry {
 
   /** Authorizes a join, and gives its link a visitor. `accept` is called before anything is sent on the link. */
   async join(request: JoinRequest, accept: (visitor: Visitor, agreement?: Agreement) => void): Promise<void> {
-    const { link, route, payload, headers, offered } = request;
+    const { link, route, payload, headers, offer } = request;
     const { [EXTRAS]: given, ...params } = payload as Record<string, unknown>;
     const join = { topic: link.topic, match: { ...route.match }, params, reject };
     const disconnected = new Set<string | undefined>();
@@ -56,20 +56,26 @@ export class Sessions implements Registry {
     if (disconnected.has(credentials.identity)) throw new Refusal('refused', UNAUTHORIZED);
     if (!link.isOpen || this.isClosed) return;
 
-    const extras: JoinExtras = offered && isRecord(given) ? given : {};
+    const extras: JoinExtras = offer && isRecord(given) ? given : {};
     const visitor = this.#visitorFor(request, extras, params, credentials);
-    visitor.attach(link);
+    visitor.attach(link, offer, extras.revision);
     const { token: session } = visitor;
     if (!session) return accept(visitor);
     this.#byToken.set(session, visitor);
     const resumed = session === extras.resume;
     if (resumed) visitor.resumes++;
     const { frameBytes } = this.services.limits;
-    accept(visitor, { session, resumed, frameBytes, identity: credentials.identity });
+    accept(visitor, {
+      session,
+      resumed,
+      frameBytes,
+      identity: credentials.identity,
+      revision: visitor.history?.revision,
+    });
   }
 
   #visitorFor(
-    { link, route, offered }: JoinRequest,
+    { link, route, offer }: JoinRequest,
     extras: JoinExtras,
     params: Unchecked,
     credentials: Credentials,
@@ -85,7 +91,7 @@ export class Sessions implements Registry {
     // A token from another server is kept if the room's store knows which of its events have run.
     const keepsToken =
       !former && extras.identity === credentials.identity && room.store.remembers(extras.resume);
-    const token = keepsToken ? extras.resume : offered ? newToken() : undefined;
+    const token = keepsToken ? extras.resume : offer ? newToken() : undefined;
     if (isSameTopic) {
       void former.end();
       if (!route.channel.identity) {

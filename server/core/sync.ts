@@ -1,5 +1,6 @@
 import type { JsonObject } from '../../src/protocol/json.ts';
 import * as wire from '../../src/protocol/wire.ts';
+import type { History } from './history.ts';
 import type { Link } from './link.ts';
 import type { Publisher, Stale } from './publisher.ts';
 import type { Services } from './services.ts';
@@ -8,11 +9,18 @@ import type { RoomStore } from './store.ts';
 /** A WebSocket close code. */
 const TRY_AGAIN_LATER = 1013;
 
+/** Unlike `join`, it does not copy the texts. */
+const joinWithCommas = (texts: string[]): string =>
+  texts.reduce((all, text) => (all ? `${all},${text}` : text), '');
+
 /** A visitor, as the source of what their client should hold. */
 export interface SyncSource {
   readonly room: { readonly store: RoomStore; readonly services: Pick<Services, 'limits' | 'publisher'> };
   /** Only a client that asked for our additions to the wire has one. */
   readonly token: string | undefined;
+  /** Only a client that takes appends and a partial resume has one. */
+  readonly history: History | undefined;
+  readonly taskFailure: wire.Failure | undefined;
   /** Nothing, while it is not ready. If making it fails, the failure is reported and `fallback` is given. */
   visibleState(fallback: JsonObject | undefined): JsonObject | undefined;
 }
@@ -20,7 +28,10 @@ export interface SyncSource {
 /** Keeps the client on one link equal to its visitor: first a whole state, then patches, events and answers. */
 export class Sync implements Stale {
   /** What the client holds. Without it, the client is due a whole state. */
-  #sent: JsonObject | undefined;
+  sent: JsonObject | undefined;
+  /** After a resume, until the first frame: the patches that lead from what the client has to `sent`. */
+  #missed: string[] | undefined;
+  #viewTrouble: wire.Failure | undefined;
   #version = 0;
   /** LiveState answers each event with a patch, even an empty one. */
   #patchesOwed = 0;
@@ -30,7 +41,12 @@ export class Sync implements Stale {
   constructor(
     readonly link: Link,
     private readonly source: SyncSource,
-  ) {}
+    revision: number | undefined,
+  ) {
+    const resumed = source.history?.resume(revision);
+    this.sent = resumed?.state;
+    this.#missed = resumed?.missed;
+  }
 
   get #publisher(): Publisher {
     return this.source.room.services.publisher;
@@ -42,7 +58,7 @@ export class Sync implements Stale {
 
   /** The client has lost track, and gets a whole state. */
   refresh(): void {
-    this.#sent = undefined;
+    this.sent = this.#missed = undefined;
     this.markStale();
   }
 
@@ -71,7 +87,15 @@ export class Sync implements Stale {
     );
   }
 
-  announce(trouble: wire.Failure | undefined): void {
+  /** Says why part of the state is missing or may be old, or that it no longer is. */
+  announce(viewTrouble: wire.Failure | undefined): void {
+    this.#viewTrouble = viewTrouble;
+    this.announceTrouble();
+  }
+
+  /** The page shows it as `$live.error` until it is told otherwise. */
+  announceTrouble(): void {
+    const trouble = this.#viewTrouble ?? this.source.taskFailure;
     if (this.source.token) this.send(wire.TROUBLE, JSON.stringify(trouble ?? {}));
     else if (trouble) this.send(wire.ERROR, JSON.stringify({ message: trouble.message }));
   }
@@ -84,13 +108,16 @@ export class Sync implements Stale {
     if (!link.isOpen) return;
     if (store.hasUncommitted) return store.afterCommit(() => this.markStale());
     if (link.isCongested && !this.#outgoing && !this.#patchesOwed) return publisher.markLater(this);
-    const next = this.source.visibleState(this.#sent);
+    const next = this.source.visibleState(this.sent);
     if (!next) return;
-    if (!this.#sent) link.send(wire.STATE, JSON.stringify({ state: next, version: this.#version }));
-    const operations = this.#sent ? publisher.encodeChanges(this.#sent, next) : '';
-    this.#sent = next;
-    if (operations) this.#sendPatch(operations);
-    while (this.#patchesOwed) this.#sendPatch('');
+    const { sent } = this;
+    this.sent = next;
+    if (!sent) this.#sendState(next);
+    else {
+      const changes = publisher.encoder.changes(sent, next, !!this.source.history);
+      if (changes.length || this.#missed) this.#sendPatch(changes);
+    }
+    while (this.#patchesOwed) this.#sendPatch([]);
     if (this.#outgoing) this.#sendOutgoing();
   }
 
@@ -101,10 +128,29 @@ export class Sync implements Stale {
     this.link.close(wire.REJOIN, farewell);
   }
 
-  #sendPatch(operations: string): void {
+  #sendState(state: JsonObject): void {
+    this.source.history?.recordState();
+    this.#sendList(wire.STATE, '{"state":{', this.#publisher.encoder.members(state), '}');
+  }
+
+  #sendPatch(changes: string[]): void {
+    const missed = this.#missed;
+    this.#missed = undefined;
+    this.source.history?.recordPatch(joinWithCommas(changes));
+    if (missed) return this.#sendList(wire.STATE, '{"patch":[', [...missed, ...changes], ']');
     if (this.#patchesOwed) this.#patchesOwed--;
     this.#version = this.#version < this.#publisher.maxVersion ? this.#version + 1 : 0;
-    this.link.send(wire.PATCH, `{"patch":[${operations}],"version":${this.#version}}`);
+    this.#sendList(wire.PATCH, '{"patch":[', changes, ']');
+  }
+
+  #sendList(event: string, opening: string, items: string[], closing: string): void {
+    const end = `${closing},"version":${this.#version}}`;
+    const split = (): string[] => [
+      opening,
+      ...items.flatMap((item, index) => (index ? [',', item] : item)),
+      end,
+    ];
+    this.link.send(event, opening + joinWithCommas(items) + end, null, split);
   }
 
   #sendOutgoing(): void {

@@ -1,9 +1,10 @@
 import { jsonEqual, type JsonObject } from '../../src/protocol/json.ts';
-import { CLOSE } from '../../src/protocol/wire.ts';
+import { CLOSE, OFFER_DELTAS, type Failure } from '../../src/protocol/wire.ts';
 import type { Unchecked } from '../channel.ts';
 import { reject, withinTime } from '../common/failure.ts';
 import { Queue, type JobQueue } from '../common/queue.ts';
 import { Dispatcher, type EventSender } from './dispatcher.ts';
+import { History } from './history.ts';
 import type { Credentials } from './identity.ts';
 import type { Ledger } from './ledger.ts';
 import type { Link } from './link.ts';
@@ -30,6 +31,8 @@ export class Visitor implements Member, EventSender, Recipient, SyncSource {
   state = EMPTY;
   locals: Unchecked;
   sync: Sync | undefined;
+  history: History | undefined;
+  taskFailure: Failure | undefined;
   resumes = 0;
   isJoining = true;
   /** `disconnect` has been called for them, so nothing more runs but their `leave` hook. */
@@ -147,15 +150,19 @@ export class Visitor implements Member, EventSender, Recipient, SyncSource {
     void this.end();
   }
 
-  attach(link: Link): void {
+  /** `revision` is that of the state which a resuming client holds. */
+  attach(link: Link, offer: number, revision: number | undefined): void {
     this.sync?.link.close(CLOSE);
     this.detach();
-    this.sync = new Sync(link, this);
+    this.history = offer >= OFFER_DELTAS ? (this.history ?? new History()) : undefined;
+    this.sync = new Sync(link, this, revision);
+    if (this.taskFailure) this.sync.announceTrouble();
     this.sync.markStale();
   }
 
   detach(): void {
     this.sync?.link.release();
+    if (this.sync && !this.#ending) this.history?.park(this.sync.sent, this.state.json, this.room);
     this.sync = undefined;
     this.#view?.pause();
   }
@@ -226,9 +233,10 @@ export class Visitor implements Member, EventSender, Recipient, SyncSource {
   /** Leaves the room for good, after the events that are waiting. */
   end(): Promise<unknown> {
     if (this.#ending) return this.#ending;
+    this.#ending = this.enqueue(() => this.#leave());
     this.registry.forget(this);
     this.detach();
-    return (this.#ending = this.enqueue(() => this.#leave()));
+    return this.#ending;
   }
 
   async #leave(): Promise<void> {

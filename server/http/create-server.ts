@@ -99,7 +99,7 @@ export function createServer(options: ServerOptions): LiveServer {
     warn: (message) => log.warnOnce('page', message),
     prerender: (html, request) => prerender(hub, html, request),
   });
-  const connect: Connect = (transport, headers, offered) => hub.connect(transport, headers, offered);
+  const connect: Connect = (transport, headers, offer) => hub.connect(transport, headers, offer);
   const longPolling = new LongPolling(connect, limits, () => hub.stopping);
   const webSockets = new WebSockets(connect, limits);
   const startHook = new StartHook(() => options.start?.(live), log, limits.handlerMs);
@@ -148,10 +148,10 @@ export function createServer(options: ServerOptions): LiveServer {
         if (server.listenerCount('upgrade') === 1) refuseUpgrade(stream, '404 Not Found');
         return;
       }
-      const { isKnownVersion, offered } = readHandshake(url);
+      const { isKnownVersion, offer } = readHandshake(url);
       if (hub.stopping) refuseUpgrade(stream, '503 Service Unavailable');
       else if (!isAllowed(request) || !isKnownVersion) refuseUpgrade(stream, '403 Forbidden');
-      else webSockets.upgrade(request, stream, head, offered);
+      else webSockets.upgrade(request, stream, head, offer);
     };
     server.removeAllListeners('request').on('request', onRequest).on('upgrade', onUpgrade);
     detachers.push(() => {

@@ -1,16 +1,16 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { OFFER } from '../../src/protocol/wire.ts';
+import { NO_OFFER, OFFER, OFFER_RESUME } from '../../src/protocol/wire.ts';
 import type { Transport } from '../core/link.ts';
 import type { Endpoint } from '../core/plugin.ts';
 
 /** How a transport hands a new client to the core. */
-export type Connect = (transport: Transport, headers: IncomingHttpHeaders, offered: boolean) => Endpoint;
+export type Connect = (transport: Transport, headers: IncomingHttpHeaders, offer: number) => Endpoint;
 
 /** What a client says in the query of the socket's URL. */
 export interface Handshake {
   isKnownVersion: boolean;
-  /** The client asked for event ids, answers and resume. */
-  offered: boolean;
+  /** Which of our additions to the wire the client asks for. See `OFFER`. */
+  offer: number;
   /** Names a long-poll session. */
   token: string | undefined;
 }
@@ -24,7 +24,7 @@ export function readHandshake({ searchParams }: URL): Handshake {
   const version = last('vsn');
   return {
     isKnownVersion: version === undefined || KNOWN_VERSION.test(version),
-    offered: searchParams.has(OFFER),
+    offer: searchParams.has(OFFER) ? Number(last(OFFER)) || OFFER_RESUME : NO_OFFER,
     token: last('token'),
   };
 }

@@ -104,7 +104,7 @@ export class LongPolling {
     private readonly isStopping: () => boolean,
   ) {}
 
-  handle(request: IncomingMessage, response: ServerResponse, { token, offered }: Handshake): void {
+  handle(request: IncomingMessage, response: ServerResponse, { token, offer }: Handshake): void {
     const session = this.#sessions.get(token);
     if (request.method === 'OPTIONS') {
       response.writeHead(204, {
@@ -117,7 +117,7 @@ export class LongPolling {
       if (session) this.#read(request, response, session);
       else respond(response, { status: 410 });
     } else if (session) session.poll(response);
-    else this.#open(request, response, offered);
+    else this.#open(request, response, offer);
   }
 
   refuse(response: ServerResponse): void {
@@ -132,12 +132,12 @@ export class LongPolling {
   }
 
   /** As on Phoenix, a poll with an unknown token or none is answered with 410 and a new session's token. */
-  #open(request: IncomingMessage, response: ServerResponse, offered: boolean): void {
+  #open(request: IncomingMessage, response: ServerResponse, offer: number): void {
     if (this.isStopping() || this.#sessions.size >= this.limits.pollSessions) {
       return respond(response, { status: 500 });
     }
     const session = new PollSession();
-    session.connection = this.connect(session, request.headers, offered);
+    session.connection = this.connect(session, request.headers, offer);
     this.#sessions.set(session.token, session);
     void session.ended.then(() => this.#sessions.delete(session.token));
     respond(response, { status: 410, token: session.token, messages: [] });

@@ -97,9 +97,9 @@ export class WebSockets {
     };
   }
 
-  upgrade(request: IncomingMessage, stream: Duplex, head: Buffer, offered: boolean): void {
+  upgrade(request: IncomingMessage, stream: Duplex, head: Buffer, offer: number): void {
     this.#server.handleUpgrade(request, stream, head, (socket) => {
-      socket.connection = this.connect(new SocketTransport(socket, stream), request.headers, offered);
+      socket.connection = this.connect(new SocketTransport(socket, stream), request.headers, offer);
       this.#sockets.add(socket);
       // `ws` closes the socket after an error, and an ordinary disconnect is not worth a log line.
       socket.on('message', onMessage).on('pong', onPong).on('close', this.#onClose).on('error', ignore);

@@ -1,4 +1,4 @@
-import { escapeKey, type Operation } from '../../src/protocol/json-patch.ts';
+import { escapeKey, type Operation, type WireOperation } from '../../src/protocol/json-patch.ts';
 import { getOwn, idOf, isRecord, jsonEqual, type Json } from '../../src/protocol/json.ts';
 import { changedRange, matchKeys, rowsThatStay } from '../../src/protocol/list-match.ts';
 import { thawed } from './snapshot.ts';
@@ -6,22 +6,60 @@ import { thawed } from './snapshot.ts';
 /** Past this many added, removed and moved rows, and half the list, sending the list is cheaper. */
 const MANY_ROWS = 32;
 
-/** The patch from one JSON value to another. `undefined` stands for a key that is absent. */
-export function diff(
+const ENDS_IN_HALF_A_PAIR = /[\uD800-\uDBFF]/;
+
+/** The operations so far, and whether the client knows how to append to a text. */
+interface Output {
+  readonly operations: WireOperation[];
+  readonly mayAppend: boolean;
+}
+
+/** The RFC 6902 patch from one JSON value to another. `undefined` stands for a key that is absent. */
+export function diff(before: Json | undefined, after: Json | undefined, path = ''): Operation[] {
+  const output: Output = { operations: [], mayAppend: false };
+  compare(before, after, path, output);
+  return output.operations as Operation[];
+}
+
+/** As `diff`, but a text that has grown is given as its new end. */
+export function diffWithAppends(
   before: Json | undefined,
   after: Json | undefined,
   path = '',
-  patch: Operation[] = [],
-): Operation[] {
-  if (before === after) return patch;
-  if (after === undefined) patch.push({ op: 'remove', path });
-  else if (before === undefined) patch.push({ op: 'add', path, value: after });
+): WireOperation[] {
+  const output: Output = { operations: [], mayAppend: true };
+  compare(before, after, path, output);
+  return output.operations;
+}
+
+function compare(before: Json | undefined, after: Json | undefined, path: string, output: Output): void {
+  const { operations } = output;
+  if (before === after) return;
+  if (after === undefined) operations.push({ op: 'remove', path });
+  else if (before === undefined) operations.push({ op: 'add', path, value: after });
   else if (Array.isArray(before) && Array.isArray(after))
-    diffList(thawed(before), thawed(after), path, patch);
-  else if (isRecord(before) && isRecord(after)) {
-    forEachChange(before, after, (key, old, value) => diff(old, value, `${path}/${escapeKey(key)}`, patch));
-  } else patch.push({ op: 'replace', path, value: after });
-  return patch;
+    diffList(thawed(before), thawed(after), path, output);
+  else if (isRecord(before) && isRecord(after))
+    forEachChange(before, after, (key, old, value) =>
+      compare(old, value, `${path}/${escapeKey(key)}`, output),
+    );
+  else if (output.mayAppend && hasGrown(before, after))
+    append(before as string, after as string, path, output);
+  else operations.push({ op: 'replace', path, value: after });
+}
+
+// V8 compares whole strings at the speed of memory, and runs `startsWith` a character at a time.
+const hasGrown = (before: Json, after: Json): boolean =>
+  typeof before === 'string' && typeof after === 'string' && after.slice(0, before.length) === before;
+
+/** A text's length, less a first half of a surrogate pair at its end. That half is sent with its second. */
+const wholeLength = (text: string): number =>
+  text.length - (ENDS_IN_HALF_A_PAIR.test(text.slice(-1)) ? 1 : 0);
+
+function append(before: string, after: string, path: string, { operations }: Output): void {
+  const start = wholeLength(before);
+  const end = after.slice(start, wholeLength(after));
+  if (end) operations.push(start < before.length ? [path, end, start] : [path, end]);
 }
 
 /** Visits the keys that are gone, then those whose value is new or no longer the identical one. */
@@ -37,7 +75,8 @@ export function forEachChange(
   }
 }
 
-function diffList(wholeBefore: Json[], wholeAfter: Json[], path: string, patch: Operation[]): void {
+function diffList(wholeBefore: Json[], wholeAfter: Json[], path: string, output: Output): void {
+  const patch = output.operations;
   let [start, beforeEnd, afterEnd] = changedRange(wholeBefore, wholeAfter);
   const bothLeft = (): boolean => start < beforeEnd && start < afterEnd;
   while (bothLeft() && jsonEqual(wholeBefore[start], wholeAfter[start])) start++;
@@ -80,13 +119,16 @@ function diffList(wholeBefore: Json[], wholeAfter: Json[], path: string, patch: 
   });
 
   sources.forEach((source, index) => {
-    if (source >= 0 && before[source] !== after[index]) diff(before[source], after[index], at(index), patch);
+    if (source >= 0 && before[source] !== after[index])
+      compare(before[source], after[index], at(index), output);
   });
 }
 
 /** For each row of `after`, the row of `before` that it continues, or -1. */
 function matchRows(before: Json[], after: Json[]): number[] {
   const { length } = after;
+  // One row changed in place, which is how a streaming text looks. Its key would cost as much as the text.
+  if (length === 1 && before.length === 1 && idOf(before[0]) === idOf(after[0])) return [0];
   // One moved row is a rotation. Keys would miss that in a list that repeats values.
   for (const turn of length > 1 && length === before.length ? [1, length - 1] : []) {
     if (after.every((row, index) => jsonEqual(row, before[(index + turn) % length]))) {

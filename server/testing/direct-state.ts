@@ -7,6 +7,7 @@ import {
   EXTRAS,
   JOIN,
   LEAVE,
+  OFFER_DELTAS,
   REJOIN,
   REPLY,
   URL_PARAM,
@@ -83,7 +84,7 @@ export class DirectState extends LiveState {
     const connection: Endpoint = this.host.connect(
       { send, buffered: 0, close: end, destroy: end },
       cookies ? { ...headers, cookie: stringifyCookie(cookies) } : headers,
-      true,
+      OFFER_DELTAS,
     );
     this.#connection = connection;
     const page = this.state?.$page as Page | undefined;
@@ -93,7 +94,11 @@ export class DirectState extends LiveState {
         [URL_PARAM]: this.url,
         ...params,
         ...(page && { [URL_PARAM]: page.url }),
-        [EXTRAS]: this.#agreement && { resume: this.#agreement.session, identity: this.#agreement.identity },
+        [EXTRAS]: this.#agreement && {
+          resume: this.#agreement.session,
+          identity: this.#agreement.identity,
+          revision: this.#member!.revision(),
+        },
       },
       'join',
     );

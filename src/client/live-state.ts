@@ -1,4 +1,4 @@
-import { applyPatch, type Operation } from '../protocol/json-patch.ts';
+import { applyPatch, toStandard, type Operation, type WireOperation } from '../protocol/json-patch.ts';
 import { isRecord, type Json, type JsonObject } from '../protocol/json.ts';
 import {
   ERROR,
@@ -33,7 +33,7 @@ export interface LiveStateEventMap<State = JsonObject> {
 /** Every field that a server's message may have. */
 interface Message extends Partial<Failure> {
   state: JsonObject;
-  patch: Operation[];
+  patch: WireOperation[];
   version: number;
   status: string;
   response?: Partial<Failure> & { reply?: unknown; reason?: string };
@@ -75,6 +75,9 @@ export class LiveState<State = JsonObject> extends EventTarget {
   /** While set, events fail with it at once. */
   #refusal: LiveError | undefined;
   #version = 0;
+  /** The revision of the last state or patch that came, and that of `state`. A resume starts from the latter. */
+  #lastRevision = NaN;
+  #revision: number | undefined;
   #refreshTimer: ReturnType<typeof setTimeout> | undefined;
   /** From a server that does not answer events: state messages that stand for answers. */
   #impliedAnswers = 0;
@@ -97,6 +100,7 @@ export class LiveState<State = JsonObject> extends EventTarget {
     if (this.membership) return this.membership.retryIfRefused?.();
     this.#refusal = undefined;
     this.membership = this.join({
+      revision: () => this.#revision,
       joined: (resumed) => this.#joined(resumed),
       received: (event, payload, ref) => this.#receive(event, payload as Message, ref),
       lost: (error, farewell) => this.#lost(error, farewell),
@@ -108,6 +112,8 @@ export class LiveState<State = JsonObject> extends EventTarget {
     const former = this.identity;
     this.identity = this.membership?.agreement?.identity ?? null;
     this.#refusal = undefined;
+    this.#lastRevision = this.membership?.agreement?.revision ?? NaN;
+    if (!resumed) this.#revision = undefined;
     if (former !== undefined && former !== this.identity) {
       this.#reset(new LiveError('disconnected', 'Not sent: the visitor has signed in or out since.'));
     } else if (!resumed) this.#outbox.abandon();
@@ -195,6 +201,7 @@ export class LiveState<State = JsonObject> extends EventTarget {
   }
 
   #receive(event: string, message: Message, ref?: string): void {
+    if (event === STATE || event === PATCH) this.#lastRevision++;
     if (event === STATE) this.#replace(message);
     else if (event === PATCH) this.#patch(message);
     else if (event === REPLY) {
@@ -208,7 +215,21 @@ export class LiveState<State = JsonObject> extends EventTarget {
     else this.membership!.retry(toError(message));
   }
 
-  #replace({ state, version }: Message): void {
+  /** The state after a patch, or nothing if the patch does not apply. */
+  #patched(patch: WireOperation[]): JsonObject | undefined {
+    try {
+      const state = applyPatch(this.state as Json, patch);
+      return isRecord(state) ? state : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
+  #replace({ state: whole, patch, version }: Message): void {
+    // After a resume, the server may send only what this client lacks.
+    const state = patch ? this.#patched(patch) : whole;
+    this.#revision = undefined;
+    if (patch && !state) return this.membership!.retry();
     const first = this.status !== 'live';
     if (!first && !this.#refreshTimer) this.#impliedAnswers++;
     clearTimeout(this.#refreshTimer);
@@ -227,15 +248,10 @@ export class LiveState<State = JsonObject> extends EventTarget {
     if (this.status !== 'live') return;
     this.#impliedAnswers++;
     if (this.#refreshTimer) return;
-    let state: Json | undefined;
-    try {
-      if (version === this.#version + 1 || version === 0) state = applyPatch(this.state as Json, patch);
-    } catch {
-      // The state is as it was, and the refresh below replaces it.
-    }
-    if (isRecord(state)) {
+    const state = version === this.#version + 1 || version === 0 ? this.#patched(patch) : undefined;
+    if (state) {
       this.state = state as State;
-      this.#dispatch('livestate-patch', { patch, version });
+      this.#dispatch('livestate-patch', { patch: toStandard(patch, state), version });
       this.#changed(version);
     } else {
       this.membership!.send(REFRESH);
@@ -249,6 +265,7 @@ export class LiveState<State = JsonObject> extends EventTarget {
     const answered = count ? [...this.#outbox.entries].filter(({ sent }) => sent).slice(0, count) : [];
     this.#impliedAnswers = 0;
     this.#version = version;
+    this.#revision = Number.isNaN(this.#lastRevision) ? undefined : this.#lastRevision;
     this.#dispatch('livestate-change', { state: this.state, version });
     for (const entry of answered) this.#outbox.settle(entry);
   }

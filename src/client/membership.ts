@@ -18,6 +18,8 @@ type OpenChannel = Channel & {
 };
 
 export interface Member {
+  /** Of the state that the member holds, if the server counts revisions. */
+  revision(): number | undefined;
   joined(resumed: boolean): void;
   received(event: string, payload: unknown, ref?: string): void;
   /** The join is over, and another will be tried. */
@@ -82,7 +84,9 @@ export class Membership {
     let payload: object;
     try {
       const { session, identity } = this.agreement ?? {};
-      const extras: JoinExtras | undefined = session ? { resume: session, identity } : undefined;
+      const extras: JoinExtras | undefined = session
+        ? { resume: session, identity, revision: this.#member.revision() }
+        : undefined;
       const given = checkParams(await (typeof params === 'function' ? params() : params));
       const url = navigates ? location.pathname + location.search : undefined;
       payload = JSON.parse(JSON.stringify({ [URL_PARAM]: url, ...given, [EXTRAS]: extras })) as object;

@@ -1,5 +1,5 @@
 import { LongPoll, Socket } from 'phoenix';
-import { OFFER } from '../protocol/wire.ts';
+import { OFFER, OFFER_DELTAS } from '../protocol/wire.ts';
 import { backOff } from '../protocol/back-off.ts';
 
 /** A silent loss is noticed within two of these. */
@@ -65,7 +65,7 @@ function createSocket(url: URL, mayPoll: boolean): SharedSocket {
 
   const socket = new Socket(url.origin + url.pathname.replace(/(\/websocket)?\/*$/, ''), {
     transport: openTransport,
-    params: { ...Object.fromEntries(url.searchParams), [OFFER]: 1 },
+    params: { ...Object.fromEntries(url.searchParams), [OFFER]: OFFER_DELTAS },
     heartbeatIntervalMs: HEARTBEAT_MS,
     reconnectAfterMs: () => backOff(failures++, 200, 5_000),
     reconnectWhenHidden: true,

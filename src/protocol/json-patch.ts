@@ -5,6 +5,10 @@ export type Operation =
   | { op: 'move' | 'copy'; from: string; path: string }
   | { op: 'remove'; path: string };
 
+/** Our addition: adds `end` to the text at `path`, or to its first `start` code units. */
+export type Append = [path: string, end: string, start?: number];
+export type WireOperation = Operation | Append;
+
 type Container = Record<string, unknown>;
 
 const ancestors = new WeakMap<object, object>();
@@ -44,7 +48,7 @@ function read(container: unknown, key: string): unknown {
  * Applies an RFC 6902 patch, or throws. The document is never changed: the result shares with it
  * whatever the patch left alone, so a patch that fails halfway leaves no trace.
  */
-export function applyPatch(document: Json, patch: readonly Operation[]): Json {
+export function applyPatch(document: Json, patch: readonly WireOperation[]): Json {
   const holder: Container = { '': document };
   const copied = new Set<unknown>();
   const valueAt = (pointer: string): unknown => parsePointer(pointer).reduce(read, holder);
@@ -75,7 +79,14 @@ export function applyPatch(document: Json, patch: readonly Operation[]): Json {
   }
 
   check(Array.isArray(patch));
-  for (const operation of patch as readonly Operation[]) {
+  for (const operation of patch as readonly WireOperation[]) {
+    if (Array.isArray(operation)) {
+      const [path, end, start] = operation;
+      const text = valueAt(path);
+      check(typeof text === 'string' && typeof end === 'string');
+      write('replace', path, (start === undefined ? text : text.slice(0, start)) + end);
+      continue;
+    }
     const { op, path } = operation;
     if (op === 'test') check(jsonEqual(valueAt(path), operation.value));
     else if (op === 'copy') write('add', path, structuredClone(valueAt(operation.from)));
@@ -91,3 +102,11 @@ export function applyPatch(document: Json, patch: readonly Operation[]): Json {
   }
   return read(holder, '') as Json;
 }
+
+/** A patch that led to `result`, with each append written as the `replace` that RFC 6902 has for it. */
+export const toStandard = (patch: readonly WireOperation[], result: Json): Operation[] =>
+  patch.map((operation) => {
+    if (!Array.isArray(operation)) return operation;
+    const [path] = operation;
+    return { op: 'replace', path, value: parsePointer(path).reduce<unknown>(read, { '': result }) as Json };
+  });

@@ -20,6 +20,11 @@ export const UNAUTHORIZED = 'unauthorized';
 
 /** A socket with this query parameter asks, for each of its joins, for event ids, answers and resume. */
 export const OFFER = 'live_template';
+/** The values of `OFFER`. Each includes those before it. */
+export const NO_OFFER = 0;
+export const OFFER_RESUME = 1;
+/** Also appends to texts, and a resume that sends only what the client lacks. */
+export const OFFER_DELTAS = 2;
 /** The join parameter that carries a `JoinExtras`. Channels never see it. */
 export const EXTRAS = '$live';
 
@@ -27,6 +32,8 @@ export interface JoinExtras {
   resume?: string;
   /** The `identity` of the agreement that is being resumed. */
   identity?: string;
+  /** The revision of the state that the client holds. */
+  revision?: number;
 }
 
 /** The join reply of a server that takes up the offer. */
@@ -38,6 +45,8 @@ export interface Agreement {
   frameBytes: number;
   /** A hash of the visitor's identity, the same on every server. Absent if the channel names none. */
   identity?: string;
+  /** The server takes up `OFFER_DELTAS`. Each `STATE` or `PATCH` that follows counts this up by one. */
+  revision?: number;
 }
 
 /** The payload of `REJOIN`: events after this id were not run. */

@@ -48,7 +48,7 @@ it('a visitor who resumes while their old socket is clogged stays', async () => 
   const joinOn = (transport, params) =>
     new Promise((resolve) => {
       transport.send = (text) => resolve(JSON.parse(text)[4].response);
-      hub.connect(transport, {}, true).receive(JSON.stringify(['1', '1', 'a', 'phx_join', params]));
+      hub.connect(transport, {}, 1).receive(JSON.stringify(['1', '1', 'a', 'phx_join', params]));
     });
   const clogged = { buffered: 0, destroy() {} };
   const { session } = await joinOn(clogged, {});

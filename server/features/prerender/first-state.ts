@@ -1,6 +1,14 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { JsonObject } from '../../../src/protocol/json.ts';
-import { ERROR, JOIN, LEAVE, REPLY, STATE, UNMATCHED_TOPIC } from '../../../src/protocol/wire.ts';
+import {
+  ERROR,
+  JOIN,
+  LEAVE,
+  OFFER_RESUME,
+  REPLY,
+  STATE,
+  UNMATCHED_TOPIC,
+} from '../../../src/protocol/wire.ts';
 import { quote, withinTime } from '../../common/failure.ts';
 import { decodeFrame, encodeFrame } from '../../core/frames.ts';
 import type { Endpoint, Host } from '../../core/plugin.ts';
@@ -39,7 +47,7 @@ export async function firstState(
     connection = host.connect(
       { send, buffered: 0, close: end, destroy: end, isTransient: true },
       headers,
-      true,
+      OFFER_RESUME,
     );
     connection.receive(encodeFrame({ joinRef: '1', ref: '1', topic, event: JOIN, payload: params }));
   });

@@ -1,0 +1,37 @@
+import { applyPatch, escapeKey, type Operation } from '../../src/protocol/json-patch.ts';
+import { getOwn, isObject, setOwn, type Json, type JsonObject } from '../../src/protocol/json.ts';
+import { diff } from './diff.ts';
+
+/**
+ * A past state, in little memory. Each version of a long list is an array of its own, so a thousand visitors who left
+ * at different times would keep a thousand of them. Here they share one, and each keeps their difference from it.
+ */
+export interface PackedState {
+  readonly base: JsonObject;
+  readonly patch: Operation[];
+}
+
+/** A value that differs by more becomes the one that later states are packed against. */
+const MAX_OPERATIONS = 64;
+
+const basesByGroup = new WeakMap<object, Map<string, WeakRef<Json & object>>>();
+
+/** States of the same `group` are much alike. Members that are also in `own` are kept as they are. */
+export function pack(state: JsonObject, own: JsonObject | undefined, group: object): PackedState {
+  const bases = basesByGroup.get(group) ?? new Map<string, WeakRef<Json & object>>();
+  basesByGroup.set(group, bases);
+  for (const [key, reference] of bases) if (!reference.deref()) bases.delete(key);
+  const packed: PackedState = { base: { ...state }, patch: [] };
+  for (const [key, value] of Object.entries(state)) {
+    if (!isObject(value) || value === getOwn(own, key)) continue;
+    const base = bases.get(key)?.deref();
+    const operations = base && diff(base, value, `/${escapeKey(key)}`);
+    if (operations && operations.length <= MAX_OPERATIONS) {
+      setOwn(packed.base, key, base);
+      packed.patch.push(...operations);
+    } else bases.set(key, new WeakRef(value));
+  }
+  return packed;
+}
+
+export const unpack = ({ base, patch }: PackedState): JsonObject => applyPatch(base, patch) as JsonObject;
