@@ -104,13 +104,26 @@ export interface Actions<Names = string> {
     message: MessageName<Name, Names>,
     payload?: unknown,
   ): void;
-  cancel(this: void, message: string): void;
+  /** Ends the timer and the task of this name. */
+  cancel(this: void, name: string): void;
+}
+
+/** What a task is given. */
+export interface Task<UpdateContext> {
+  /** Aborted when the task is cancelled or replaced, or its visitor or room ends. */
+  signal: AbortSignal;
+  /** Runs `change` like a handler, and resolves when it has counted. Rejects once the task is cancelled. */
+  update(this: void, change: (context: UpdateContext) => unknown): Promise<void>;
+  /** Ends the task, and shows the message as `$live.error`. */
+  reject(this: void, message: string): never;
 }
 
 export interface RoomContext<Shared, Names = string> extends TopicContext, Actions<Names> {
   shared: Shared;
+  /** Starts long work once the handler has succeeded. It replaces any task of the same name. */
+  task(this: void, name: string, work: (task: Task<RoomContext<Shared, Names>>) => unknown): void;
   /** The same actions, for the whole room. */
-  room: Actions<Names>;
+  room: Actions<Names> & Pick<RoomContext<Shared, Names>, 'task'>;
   /** Runs `messages[message]` wherever `topic` is joined or subscribed to. */
   broadcast(this: void, topic: string, message: string, payload?: unknown): void;
   /** Ends the visitors who have this identity, on every server. Their pages join again. */
@@ -120,6 +133,7 @@ export interface RoomContext<Shared, Names = string> extends TopicContext, Actio
 export interface Context<Shared, State, Locals, Names = string>
   extends RoomContext<Shared, Names>, JoinContext<Locals> {
   state: State;
+  task(this: void, name: string, work: (task: Task<Context<Shared, State, Locals, Names>>) => unknown): void;
   /** Ends the visitors who have this identity, on every server, or without one this visitor. Their pages join again. */
   disconnect(this: void, identity?: Identity): void;
   /** Sets the value that the client's `pushEvent` resolves with. */

@@ -11,6 +11,7 @@ export const DEFAULT_LIMITS = {
   queuedBytes: 33_554_432,
   queuedMessages: 10_000,
   subscriptions: 10_000,
+  tasks: 100,
   topicsPerSocket: 100,
   rooms: 100_000,
   waitingVisitors: 10_000,

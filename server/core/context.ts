@@ -8,20 +8,26 @@ import { hashIdentity } from './identity.ts';
 import type { AnyContext } from './plugin.ts';
 import type { Services } from './services.ts';
 import { toSource, type Subscriptions } from './subscriptions.ts';
+import type { TaskFunction, Tasks } from './tasks.ts';
 import type { Timer, Timers } from './timers.ts';
 import type { Route } from './topics.ts';
 
-/** A room or a visitor, as what `emit`, timers and subscriptions act on. */
+/** A room or a visitor, as what `emit`, timers, tasks and subscriptions act on. */
 export interface Owner {
   readonly timers: Timers;
   readonly subscriptions: Subscriptions;
+  readonly tasks: Tasks;
   emit(name: string, detail: string): void;
+  cancelTask(name: string): void;
 }
 
 export type Effect = (owner: Owner) => void;
 
 /** `own` is the visitor, or the room if the turn has none. `server` is for what goes beyond both. */
 export type Target = 'own' | 'room' | 'server';
+
+/** In a persisted room, other turns run between a handler's end and its commit. */
+export type Timing = 'at the end' | 'at the commit';
 
 /** A turn, as its context sees it. */
 export interface ContextTurn {
@@ -30,8 +36,11 @@ export interface ContextTurn {
   /** Throws if the turn has no visitor. */
   takeVisitor(): { readonly params: Unchecked; disconnect(): void };
   visitorData(name: 'state' | 'locals' | 'params'): Unchecked;
-  /** `prepare` checks an action's arguments now. Its effect follows when the turn counts. */
-  act(action: string, target: Target, prepare: () => Effect): void;
+  ownerOf(target: Target): Owner;
+  /** The names of the tasks that the turn is about to start. */
+  readonly newTasks: string[];
+  /** `prepare` checks an action's arguments now. Its effect follows if the handler succeeds. */
+  act(action: string, target: Target, prepare: () => Effect, timing?: Timing): void;
   setReply(value: () => Json | undefined): void;
 }
 
@@ -62,13 +71,33 @@ function prepareTimer(
   return (owner) => owner.timers.start(timer);
 }
 
-function actionsFor(turn: ContextTurn, target: Target): Actions {
+function prepareTask(turn: ContextTurn, target: Target, name: string, work: TaskFunction): Effect {
+  if (typeof name !== 'string' || typeof work !== 'function')
+    throw new TypeError(
+      `task takes a name and a function, as in task('answer', async ({ signal, update }) => { … }).`,
+    );
+  turn.ownerOf(target).tasks.checkLimit([...turn.newTasks, name]);
+  turn.newTasks.push(name);
+  return (owner) => {
+    owner.cancelTask(name);
+    owner.tasks.start(name, work);
+  };
+}
+
+function actionsFor(
+  turn: ContextTurn,
+  target: Target,
+): Actions & { task(name: string, work: TaskFunction): void } {
   const { route, topic } = turn.room;
   return {
     emit: (name, detail) => turn.act('emit', target, () => prepareEmit(name, detail)),
     after: (...timer) => turn.act('after', target, () => prepareTimer(route, false, ...timer)),
     every: (...timer) => turn.act('every', target, () => prepareTimer(route, true, ...timer)),
-    cancel: (name) => turn.act('cancel', target, () => (owner) => owner.timers.cancel(name)),
+    task: (name, work) => turn.act('task', target, () => prepareTask(turn, target, name, work), 'at the end'),
+    cancel(name) {
+      turn.act('cancel', target, () => (owner) => owner.timers.cancel(name));
+      turn.act('cancel', target, () => (owner) => owner.cancelTask(name), 'at the end');
+    },
     subscribe: (given) =>
       turn.act('subscribe', target, () => {
         const source = toSource(given);

@@ -20,6 +20,7 @@ export interface EventSender extends TurnVisitor, Sender {
   readonly sync: Sync | undefined;
   /** Whether their events and messages are still run. */
   readonly isActive: boolean;
+  showTaskFailure(failure: undefined): void;
   enqueue(job: () => unknown): Promise<unknown>;
 }
 
@@ -82,6 +83,8 @@ export class Dispatcher {
     for (const observer of room.services.observers)
       observer.onAnswer?.(answer.status === 'ok' ? 'ok' : answer.response.code);
     if (id !== undefined) this.ledger.record(id, answer);
+    // `$live.error` shows one error, and this one is newer.
+    if (answer.status === 'error') this.visitor.showTaskFailure(undefined);
     sync?.answer(id, answer);
   }
 }

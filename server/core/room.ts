@@ -10,9 +10,10 @@ import type { Services } from './services.ts';
 import { MemoryStore, type RoomStore, type Sender, type StoredRoom, type StoreProvider } from './store.ts';
 import { Subscriptions } from './subscriptions.ts';
 import type { Sync } from './sync.ts';
+import { Tasks, type TaskOwner } from './tasks.ts';
 import type { Timers } from './timers.ts';
 import type { Route } from './topics.ts';
-import { Turn, type TurnRoom, type TurnVisitor } from './turn.ts';
+import { runQueued, runUpdate, Turn, type TurnRoom, type TurnVisitor } from './turn.ts';
 
 export const EMPTY: Snapshot = { value: snapshot({}, 'state'), json: {} };
 
@@ -26,15 +27,17 @@ export interface Member extends TurnVisitor, Sender {
   readonly arrival: number;
   deliver(message: Message): void;
   drained(): Promise<unknown>;
+  showTaskFailure(failure: Failure | undefined): void;
   /** Throws if their view, which works now, would fail on this `shared`. Returns false if it cannot tell. */
   tryView(shared: Snapshot): boolean;
 }
 
 /** Everyone on one topic, and the state that they share. */
-export class Room<Visitor extends Member = Member> implements TurnRoom, StoredRoom {
+export class Room<Visitor extends Member = Member> implements TurnRoom, StoredRoom, TaskOwner {
   readonly visitors = new Set<Visitor>();
   readonly store: RoomStore;
   readonly subscriptions: Subscriptions;
+  readonly tasks: Tasks = new Tasks(this, this);
   shared = EMPTY;
   isOpen = false;
   /** The server is stopping and has waited long enough, so events and messages that have not begun are dropped. */
@@ -116,19 +119,29 @@ export class Room<Visitor extends Member = Member> implements TurnRoom, StoredRo
 
   /** Runs a function for the room itself. */
   async run(name: string, handler: (context: AnyContext) => unknown): Promise<void> {
-    let commitFailure: Error | undefined;
     this.hold();
     try {
       this.store.checkCanWait?.();
-      await this.store.queue.add(async () => {
+      await runQueued(this.store.queue, this.store, async () => {
         await this.open();
         await new Turn(this).run('hook', name, undefined, ({ context }) => handler(context));
-        this.store.afterCommit((failure) => (commitFailure = failure));
       });
     } finally {
       this.release();
     }
-    if (commitFailure) throw commitFailure;
+  }
+
+  runUpdate(...update: Parameters<TaskOwner['runUpdate']>): Promise<void> {
+    return runUpdate(new Turn(this), this.store.queue, ...update);
+  }
+
+  cancelTask(name: string): void {
+    this.tasks.cancel(name);
+    this.store.cancelTaskElsewhere?.(name);
+  }
+
+  showTaskFailure(failure: Failure | undefined): void {
+    for (const visitor of this.visitors) visitor.showTaskFailure(failure);
   }
 
   deliver(message: Message): void {
@@ -190,6 +203,7 @@ export class Room<Visitor extends Member = Member> implements TurnRoom, StoredRo
   async close(): Promise<void> {
     this.#cancelIdle?.();
     this.timers.close();
+    this.tasks.close();
     this.subscriptions.close();
     await this.store.queue.add(async () => {
       const { channel } = this.route;

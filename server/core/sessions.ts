@@ -136,6 +136,7 @@ export class Sessions implements Registry {
   disconnect(visitors: Visitor[]): void {
     for (const visitor of visitors) {
       visitor.isDisconnected = true;
+      visitor.tasks.close();
       this.forget(visitor);
     }
     // Not yet, so that the event which called `disconnect` is answered first.

@@ -25,6 +25,7 @@ export async function shutDown(
     connection.close(SERVICE_RESTART, 'The server is stopping');
 
   async function emptyRoom(room: Room<Visitor>): Promise<void> {
+    for (const { tasks } of [room, ...room.visitors]) tasks.close();
     await room.drained();
     publisher.flush();
     const visitors = [...room.visitors];

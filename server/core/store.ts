@@ -29,6 +29,8 @@ export interface RoomStore {
   runMessageOnce(message: Message, run: () => Promise<boolean>): Promise<unknown>;
   /** Sends a DOM event to the room's visitors on every server. */
   emit(name: string, detail: string): void;
+  /** A room's task runs on one server, which may be another. */
+  cancelTaskElsewhere?(name: string): void;
   /** Whether it can tell which events ran under a token that this server does not know. */
   remembers(token: unknown): boolean;
   /** Throws if the caller would wait for the room for ever. */
@@ -51,6 +53,7 @@ export interface StoredRoom {
   readonly visitors: ReadonlySet<Sender>;
   readonly shared: Snapshot;
   readonly isOpen: boolean;
+  readonly tasks: { cancel(name: string): void };
   replaceShared(value: JsonObject): void;
   /** To the visitors on this server. */
   emitHere(name: string, detail: string): void;

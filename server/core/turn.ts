@@ -2,13 +2,22 @@ import type { Json } from '../../src/protocol/json.ts';
 import type { Failure } from '../../src/protocol/wire.ts';
 import type { Unchecked } from '../channel.ts';
 import { isPromise, quote, withinTime } from '../common/failure.ts';
+import type { JobQueue } from '../common/queue.ts';
 import { draftOf, explainDraftError } from '../state/draft.ts';
-import { createContext, type ContextTurn, type Effect, type Owner, type Target } from './context.ts';
+import {
+  createContext,
+  type ContextTurn,
+  type Effect,
+  type Owner,
+  type Target,
+  type Timing,
+} from './context.ts';
 import { copySafe } from './copy-safe.ts';
 import { runMiddleware, type MiddlewareTurn } from './middleware.ts';
 import type { Call, Snapshot } from './plugin.ts';
 import type { Services } from './services.ts';
 import type { RoomStore } from './store.ts';
+import type { TaskOwner } from './tasks.ts';
 import type { Route } from './topics.ts';
 
 /** A room, as a turn sees it. */
@@ -53,10 +62,11 @@ export class Turn implements ContextTurn, MiddlewareTurn {
   middlewareReadVisitor = false;
   /** False if middleware kept the handler from running. */
   wasHandled = false;
+  readonly newTasks: string[] = [];
   #call!: Call;
   #status: 'running' | 'succeeded' | 'committed' | 'failed' = 'running';
   #isInMiddleware = false;
-  readonly #effects: [Target, Effect][] = [];
+  readonly #effects: [Target, Effect, Timing][] = [];
 
   /** With `isPersonal` false, the turn acts for the whole room unless its handler takes the visitor's data. */
   constructor(
@@ -139,7 +149,7 @@ export class Turn implements ContextTurn, MiddlewareTurn {
     } else if (shared !== room.shared) room.checkView(shared);
     room.setShared(shared);
     this.#status = 'succeeded';
-    for (const [target, effect] of this.#effects.splice(0)) this.#apply(target, effect);
+    for (const effect of this.#effects.splice(0)) this.#apply(...effect);
     room.store.afterCommit((failure) => (this.#status = failure ? 'failed' : 'committed'));
   }
 
@@ -163,37 +173,39 @@ export class Turn implements ContextTurn, MiddlewareTurn {
       this.#warn('called reply after it had ended, when the answer was gone. Await the work, or use emit.');
   }
 
-  act(action: string, target: Target, prepare: () => Effect): void {
-    if (this.#status === 'running') return void this.#effects.push([target, prepare()]);
+  act(action: string, target: Target, prepare: () => Effect, timing: Timing = 'at the commit'): void {
+    if (this.#status === 'running') return void this.#effects.push([target, prepare(), timing]);
     if (this.#status === 'failed')
       return this.#warn(`called ${action} after it had failed, so that was dropped.`);
     // The handler left a promise or a timer behind. To throw into that would end the process.
     const applyLate = async (): Promise<void> => {
       const effect = prepare();
       const { store } = this.room;
-      if (!this.#actsOnRoom(target)) return this.#apply(target, effect);
-      await store.queue.add(() => store.transact(() => Promise.resolve(this.#apply(target, effect))));
+      if (!this.#actsOnRoom(target)) return this.#apply(target, effect, timing);
+      await store.queue.add(() => store.transact(() => Promise.resolve(this.#apply(target, effect, timing))));
     };
     applyLate().catch((error: unknown) => this.#logFailed(action, error));
+  }
+
+  ownerOf(target: Target): Owner {
+    return this.#actsOnRoom(target) ? this.room : (this.visitor ?? this.room);
   }
 
   #actsOnRoom(target: Target): boolean {
     return target === 'room' || (target === 'own' && !(this.isPersonal && this.visitor));
   }
 
-  #apply(target: Target, effect: Effect): void {
-    const { room, visitor } = this;
-    const applyTo = (owner: Owner): void => {
+  #apply(target: Target, effect: Effect, timing: Timing): void {
+    const apply = (): void => {
       try {
-        effect(owner);
+        effect(this.ownerOf(target));
       } catch (error) {
         this.#logFailed('an action', error);
       }
     };
     // A store commits the room's own effects together with its state.
-    if (this.#actsOnRoom(target)) applyTo(room);
-    else if (this.#status === 'committed') applyTo(visitor ?? room);
-    else room.store.afterCommit((failure) => failure ?? applyTo(visitor ?? room));
+    if (timing === 'at the end' || this.#actsOnRoom(target) || this.#status === 'committed') apply();
+    else this.room.store.afterCommit((failure) => failure ?? apply());
   }
 
   get #description(): string {
@@ -213,4 +225,26 @@ export class Turn implements ContextTurn, MiddlewareTurn {
       `had ended when ${path} was changed, so the change was dropped. Change the state later from a task or a timer, and keep a part of it with plain(value).`,
     );
   }
+}
+
+/** Runs a turn as a job of `queue`. Resolves when the turn has counted, and rejects if it or its commit fails. */
+export async function runQueued(queue: JobQueue, store: RoomStore, run: () => Promise<void>): Promise<void> {
+  let commitFailure: Error | undefined;
+  await queue.add(async () => {
+    await run();
+    store.afterCommit((failure) => (commitFailure = failure));
+  });
+  if (commitFailure) throw commitFailure;
+}
+
+/** Runs one update of a task, for the visitor or else for the room. */
+export function runUpdate(
+  turn: Turn,
+  queue: JobQueue,
+  ...[name, change, signal]: Parameters<TaskOwner['runUpdate']>
+): Promise<void> {
+  return runQueued(queue, turn.room.store, () => {
+    signal.throwIfAborted();
+    return turn.run('update', name, {}, ({ context }) => change(context));
+  });
 }

@@ -13,8 +13,9 @@ import type { Message, Snapshot, ViewData } from './plugin.ts';
 import { EMPTY, type Member, type Room } from './room.ts';
 import type { Subscriptions } from './subscriptions.ts';
 import { Sync, type SyncSource } from './sync.ts';
+import { Tasks, type TaskOwner } from './tasks.ts';
 import type { Timers } from './timers.ts';
-import { Turn } from './turn.ts';
+import { runUpdate, Turn } from './turn.ts';
 import { View } from './view.ts';
 
 /** Those who keep track of visitors between their links. */
@@ -27,7 +28,7 @@ export interface Registry {
  * One join of one topic, from its first state to its `leave` hook. It outlives its link for a while if it has a
  * `token` to resume with. Its parts are made when they are first needed, which keeps an idle visitor small.
  */
-export class Visitor implements Member, EventSender, Recipient, SyncSource {
+export class Visitor implements Member, EventSender, Recipient, SyncSource, TaskOwner {
   state = EMPTY;
   locals: Unchecked;
   sync: Sync | undefined;
@@ -48,6 +49,7 @@ export class Visitor implements Member, EventSender, Recipient, SyncSource {
   #ending: Promise<unknown> | undefined;
   #dispatcher: Dispatcher | undefined;
   #mailbox: Mailbox | undefined;
+  #tasks: Tasks | undefined;
   readonly #view: View | undefined;
 
   constructor(
@@ -98,6 +100,24 @@ export class Visitor implements Member, EventSender, Recipient, SyncSource {
 
   get subscriptions(): Subscriptions {
     return this.#ownMailbox.subscriptions;
+  }
+
+  get tasks(): Tasks {
+    return (this.#tasks ??= new Tasks(this, this.room));
+  }
+
+  cancelTask(name: string): void {
+    this.#tasks?.cancel(name);
+  }
+
+  runUpdate(...update: Parameters<TaskOwner['runUpdate']>): Promise<void> {
+    return runUpdate(new Turn(this.room, this), this.queue, ...update);
+  }
+
+  showTaskFailure(failure: Failure | undefined): void {
+    if (failure === this.taskFailure) return;
+    this.taskFailure = failure;
+    this.sync?.announceTrouble();
   }
 
   deliver(message: Message): void {
@@ -235,6 +255,7 @@ export class Visitor implements Member, EventSender, Recipient, SyncSource {
     if (this.#ending) return this.#ending;
     this.#ending = this.enqueue(() => this.#leave());
     this.registry.forget(this);
+    this.tasks.close();
     this.detach();
     return this.#ending;
   }

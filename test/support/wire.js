@@ -22,7 +22,10 @@ export async function start(channels, options = {}) {
 
 /** A client that sends and reads bare frames. */
 export async function rawClient(url, { offer = false, ...options } = {}) {
-  const socket = new WebSocket(`${url}/websocket?vsn=2.0.0${offer ? '&live_template=1' : ''}`, options);
+  const socket = new WebSocket(
+    `${url}/websocket?vsn=2.0.0${offer ? `&live_template=${Number(offer)}` : ''}`,
+    options,
+  );
   onTestFinished(() => socket.terminate());
   const frames = [];
   const arrivals = new EventEmitter();

@@ -17,6 +17,8 @@ import { StoredTimers } from './timers.ts';
 /** A broadcast reaches all servers within moments. */
 const BROADCAST_KEPT_MS = 600_000;
 const RETRY_TIMERS_MS = 1_000;
+/** Stored as a message's name, with the task's as its payload, so that older servers can read past it. */
+const CANCEL_TASK = '$cancel';
 
 /**
  * Keeps one server's copy of a room in step with Postgres. Turns run on the copy while the room's row is locked,
@@ -119,6 +121,7 @@ export class PostgresStore implements RoomStore {
 
   #passOn(news: News): void {
     if ('emit' in news) this.room.emitHere(news.emit, news.detail);
+    else if (news.message === CANCEL_TASK) this.room.tasks.cancel(news.payload as string);
     else if (this.room.visitors.size) this.room.deliver({ name: news.message, payload: news.payload });
   }
 
@@ -200,6 +203,10 @@ export class PostgresStore implements RoomStore {
   emit(name: string, detail: string): void {
     this.#batch!.news.push({ emit: name, detail });
     this.afterCommit((failure) => failure ?? this.room.emitHere(name, detail));
+  }
+
+  cancelTaskElsewhere(name: string): void {
+    this.#batch!.news.push({ message: CANCEL_TASK, payload: name });
   }
 
   async #fireTimers(): Promise<void> {
