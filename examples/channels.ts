@@ -1,5 +1,8 @@
+import type { LiveServer } from 'live-template-kit/server';
 import account from './account/channels.ts';
 import { accountRoutes } from './account/routes.ts';
+import assistant from './assistant/channels.ts';
+import { serveLibrary } from './assistant/libraries.ts';
 import chat from './chat/channels.ts';
 import context from './context/channels.ts';
 import counter from './counter/channels.ts';
@@ -8,10 +11,22 @@ import shop from './shop/channels.ts';
 import todo from './todo/channels.ts';
 import uploads from './uploads/channels.ts';
 
-export default { ...todo, ...counter, ...chat, ...context, ...crm, ...shop, ...uploads, ...account };
+export default {
+  ...todo,
+  ...counter,
+  ...chat,
+  ...context,
+  ...crm,
+  ...shop,
+  ...uploads,
+  ...account,
+  ...assistant,
+};
+
+const serveAccount = accountRoutes('/examples/account/');
 
 export const options = {
-  fetch: accountRoutes('/examples/account/'),
+  fetch: (request: Request, live: LiveServer) => serveAccount(request, live) ?? serveLibrary(request),
   // The CRM's first join waits for PGlite's first start.
   limits: { handlerMs: 60_000 },
 };

@@ -5,7 +5,7 @@ import { status, texts, useBrowser } from '../support/browser.js';
 import { cli, folderWith } from '../support/process.js';
 
 const open = useBrowser();
-const env = { DATABASE_URL: folderWith({}, afterAll) };
+const env = { DATABASE_URL: folderWith({}, afterAll), ASSISTANT_PIECE_MS: '4' };
 const origin = await cli(['serve', 'examples/channels.ts', '--static', '.'], { env, cleanUp: afterAll })
   .ready;
 
@@ -96,6 +96,11 @@ describe.each(['light', 'dark'])('in %s, at phone width', (colorScheme) => {
     '/examples/context/': (page) => press(page, 'Add Espresso'),
     '/examples/shop/': (page) => page.getByRole('link', { name: 'Copper kettle' }).click(),
     '/examples/uploads/': (page) => press(page, 'Send'),
+    '/examples/assistant/': async (page) => {
+      await page.getByLabel('Question').fill('Hello');
+      await press(page, 'Send');
+      await page.waitForSelector('markdown-text td');
+    },
     '/examples/crm/': async (page) => (await press(page, 'New'), await page.waitForSelector('dialog[open]')),
   };
   it.each(Object.keys(prepare))('%s is clean under axe, fits, and needs no other host', async (path) => {
