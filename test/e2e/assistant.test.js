@@ -24,9 +24,10 @@ async function ask(page, question) {
   await page.getByLabel('Question').fill(question);
   await page.keyboard.press('Enter');
   await settled(page);
+  await painted(page);
 }
 
-const finished = (page) => page.getByRole('button', { name: 'Send' }).waitFor();
+const finished = (page) => page.getByRole('button', { name: 'Stop' }).waitFor({ state: 'detached' });
 const messagesOf = (page) => page.$eval('live-template', ({ state }) => state.messages);
 const painted = (page) =>
   page.evaluate(() => new Promise((resolve) => requestAnimationFrame(() => requestAnimationFrame(resolve))));
@@ -68,6 +69,16 @@ it('gives the whole answer once, after a cut half way', async () => {
   expect(messages.slice(20).map(({ text }) => text)).toEqual([question, answerTo(question)]);
   await texts(page, `${ANSWER} h2`).toEqual(['Things to try']);
   expect(await page.textContent(ANSWER)).toMatch(/🌱$/);
+});
+
+it('receives each piece of the answer once', async () => {
+  const page = await open();
+  const frames = [];
+  page.on('websocket', (socket) => socket.on('framereceived', ({ payload }) => frames.push(String(payload))));
+  await page.goto(origin);
+  await ask(page, 'Hello');
+  await finished(page);
+  expect(frames.filter((frame) => frame.includes('stand-in'))).toHaveLength(1);
 });
 
 it('stops, keeps the text so far, and answers the next question', async () => {
