@@ -122,37 +122,56 @@ function prepareDisconnect(turn: ContextTurn, given: unknown[]): Effect {
   return () => turn.room.services.disconnect(hash);
 }
 
+const TURN = Symbol('turn');
+
+interface TurnHolder {
+  [TURN]: ContextTurn;
+}
+
+const visitorData = (name: 'state' | 'locals' | 'params'): PropertyDescriptor => ({
+  enumerable: true,
+  configurable: true,
+  get(this: TurnHolder) {
+    return this[TURN].visitorData(name);
+  },
+});
+
+/** All contexts share these accessors. Making new ones for each turn doubled its cost, mostly in garbage collection. */
+const ACCESSORS: [string, PropertyDescriptor][] = Object.entries({
+  shared: {
+    enumerable: true,
+    configurable: true,
+    get(this: TurnHolder) {
+      return this[TURN].draft.shared;
+    },
+    set(this: TurnHolder, value: Unchecked) {
+      this[TURN].draft.shared = value;
+    },
+  },
+  state: {
+    ...visitorData('state'),
+    set(this: TurnHolder, value: Unchecked) {
+      this[TURN].takeVisitor();
+      this[TURN].draft.state = value;
+    },
+  },
+  locals: visitorData('locals'),
+  params: visitorData('params'),
+});
+
 /** What a handler is given, less what plugins add. */
 export function createContext(turn: ContextTurn): AnyContext {
   const { topic, route, services } = turn.room;
-  const context: Omit<AnyContext, 'navigate' | 'setTitle' | 'notFound'> = {
-    ...actionsFor(turn, 'own'),
-    room: actionsFor(turn, 'room'),
-    topic,
-    match: { ...route.match },
-    get shared() {
-      return turn.draft.shared;
-    },
-    set shared(value) {
-      turn.draft.shared = value;
-    },
-    get state() {
-      return turn.visitorData('state');
-    },
-    set state(value) {
-      turn.takeVisitor();
-      turn.draft.state = value;
-    },
-    get locals() {
-      return turn.visitorData('locals');
-    },
-    get params() {
-      return turn.visitorData('params');
-    },
-    reject,
-    reply: (value) => turn.setReply(() => toJson(value, 'reply')),
-    broadcast: (...broadcast) => turn.act('broadcast', 'server', () => services.bus.prepare(...broadcast)),
-    disconnect: (...given) => turn.act('disconnect', 'server', () => prepareDisconnect(turn, given)),
-  };
-  return context as AnyContext;
+  const context = actionsFor(turn, 'own') as AnyContext;
+  context.room = actionsFor(turn, 'room');
+  context.topic = topic;
+  context.match = { ...route.match };
+  context.reject = reject;
+  context.reply = (value) => turn.setReply(() => toJson(value, 'reply'));
+  context.broadcast = (...broadcast) =>
+    turn.act('broadcast', 'server', () => services.bus.prepare(...broadcast));
+  context.disconnect = (...given) => turn.act('disconnect', 'server', () => prepareDisconnect(turn, given));
+  Object.defineProperty(context, TURN, { value: turn });
+  for (const [name, accessor] of ACCESSORS) Object.defineProperty(context, name, accessor);
+  return context;
 }

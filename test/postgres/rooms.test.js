@@ -182,6 +182,23 @@ describe('a persisted room on two servers', () => {
     ];
   }
 
+  it("runs a room's task on one of them, shows it on both, and cancels it from either", async () => {
+    const ended = deferred();
+    const count = async ({ update }) => {
+      for (;;) await update(({ shared }) => shared.count++);
+    };
+    const events = {
+      go: (_, { room }) => room.task('count', (task) => count(task).finally(ended.resolve)),
+      stop: (_, { room, shared, reply }) => (room.cancel('count'), reply(shared.count)),
+    };
+    const [a, b] = await twoServers({ events });
+    await a.live.pushEvent('go');
+    await when(b.live, ({ state }) => state.count > 5);
+    const atCancel = await b.live.pushEvent('stop');
+    await ended.promise;
+    expect([await a.live.pushEvent('add'), a.log, b.log]).toEqual([atCancel + 1, [], []]);
+  });
+
   it('is one room, with its events in one order and its emits on both', async () => {
     const servers = await twoServers({ events: { shout: (_, { room }) => room.emit('shout', { n: 1 }) } });
     const shouts = servers.map(({ live }) => heard(live, 'shout'));

@@ -71,3 +71,23 @@ it('serve --watch takes up a new fetch, and cleans up before it starts again', a
     'stop two',
   ]);
 });
+
+it('serve --watch lets a task go on with the code that started it', async () => {
+  const withMark = (mark) => `export default { test: {
+    state: () => ({ text: '' }),
+    events: { go: (_, { task }) => task('write', async ({ update }) => {
+      for (;;) await update(({ state }) => (state.text += '${mark}')).then(() => new Promise((go) => setTimeout(go, 5)));
+    }) },
+  } };`;
+  const cwd = folderWith({ 'channels.mjs': withMark('a') });
+  const server = cli(['serve', 'channels.mjs', '--watch'], { cwd });
+  const live = await join(`${await server.ready}/live_state`, 'test');
+  await live.pushEvent('go');
+  writeFileSync(joinPath(cwd, 'channels.mjs'), withMark('b'));
+  await server.printed(/Reloaded/);
+  const { length } = live.state.text;
+  await when(live, ({ state }) => state.text.length > length + 3);
+  expect(live.state.text).toMatch(/^a+$/);
+  await live.pushEvent('go');
+  await when(live, ({ state }) => state.text.endsWith('b'));
+});
