@@ -35,17 +35,20 @@ export class Connection implements Endpoint, LinkOwner {
   readonly #joins = new Map<string, Join>();
   #eventRate: RateLimit | undefined;
   readonly #joinRate: RateLimit;
+  /** As JSON, which takes half the memory. */
+  readonly #headers: string;
   #largestFrame = 0;
   #closed = false;
 
   constructor(
     private readonly host: ConnectionHost,
     readonly transport: Transport,
-    private readonly headers: IncomingHttpHeaders,
+    headers: IncomingHttpHeaders,
     private readonly offer: number,
   ) {
     const { eventsPerSecond, eventBurst, topicsPerSocket } = host.limits;
     this.#joinRate = new RateLimit(eventsPerSecond, Math.max(eventBurst, topicsPerSocket));
+    this.#headers = JSON.stringify(headers);
     host.connections.add(this);
   }
 
@@ -178,7 +181,8 @@ export class Connection implements Endpoint, LinkOwner {
   }
 
   async #join(frame: Frame): Promise<void> {
-    const { host, headers, offer } = this;
+    const { host, offer } = this;
+    const headers = JSON.parse(this.#headers) as IncomingHttpHeaders;
     const route = host.findRoute(frame.topic);
     if (!route) {
       for (const observer of host.observers) observer.onRefusal?.('join', 'unknown-topic');

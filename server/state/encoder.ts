@@ -45,7 +45,7 @@ export class Encoder {
     const cache = mayAppend ? this.#changesWithAppends : this.#changes;
     const texts: string[] = [];
     forEachChange(stateBefore, stateAfter, (key, before, after) => {
-      const slot = isObject(after) ? after : key;
+      const slot = isObject(before) ? before : key;
       let change = cache.get(slot);
       if (!change || change.key !== key || change.before !== before || change.after !== after) {
         const operations = (mayAppend ? diffWithAppends : diff)(before, after, `/${escapeKey(key)}`);

@@ -6,6 +6,11 @@ const CAPACITY = 500;
 /** Room for a frame's refs and punctuation. */
 const FRAME_OVERHEAD = 80;
 
+const MAX_BYTES_OF_A_CHARACTER = 3;
+
+const isLargerThan = (bytes: number, text: string): boolean =>
+  text.length * MAX_BYTES_OF_A_CHARACTER > bytes && new TextEncoder().encode(text).length > bytes;
+
 export interface Entry {
   name: string;
   payload: unknown;
@@ -50,8 +55,7 @@ export class Outbox {
     for (const entry of this.entries) {
       if (!entry.sent) {
         // The server would close the socket on such a frame, and again each time that it was resent.
-        const text = JSON.stringify([topic, entry.name, entry.payload]);
-        if (new TextEncoder().encode(text).length + FRAME_OVERHEAD > frameBytes) {
+        if (isLargerThan(frameBytes - FRAME_OVERHEAD, JSON.stringify([topic, entry.name, entry.payload]))) {
           this.settle(
             entry,
             new LiveError('bad-payload', `Not sent: the server takes ${frameBytes} bytes at most.`),

@@ -1,4 +1,4 @@
-import { getOwn, isObject, jsonEqual, setOwn, type Json } from './json.ts';
+import { getOwn, idOf, isObject, jsonEqual, setOwn, type Json } from './json.ts';
 
 export type Operation =
   | { op: 'add' | 'replace' | 'test'; path: string; value: Json }
@@ -13,13 +13,14 @@ type Container = Record<string, unknown>;
 
 const ancestors = new WeakMap<object, object>();
 
-/** Patches copy what they change. An object and all its patched copies share one ancestor. */
+/** Patches copy what they change. An object without an id and all its patched copies share one ancestor. */
 export const ancestorOf = (value: object): object => ancestors.get(value) ?? value;
 
 /** A shallow copy that still counts as the same object. */
 export function copyOf<T extends object>(value: T): T {
   const copy = (Array.isArray(value) ? value.slice() : { ...value }) as T;
-  ancestors.set(copy, ancestorOf(value));
+  // A row with an id is known by that, and an entry costs more than the copy.
+  if (idOf(value) === undefined) ancestors.set(copy, ancestorOf(value));
   return copy;
 }
 
@@ -31,8 +32,11 @@ function check(condition: unknown): asserts condition {
 
 /** The first key is always '', which names the document inside its holder. */
 function parsePointer(pointer: string): string[] {
-  check(/^(\/|$)/.test(pointer) && !/~(?![01])/.test(pointer));
-  return pointer.split('/').map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'));
+  const keys = pointer.split('/');
+  check(keys[0] === '');
+  if (!pointer.includes('~')) return keys;
+  check(!/~(?![01])/.test(pointer));
+  return keys.map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'));
 }
 
 const isIndex = (key: string): boolean => /^(0|[1-9]\d*)$/.test(key);
