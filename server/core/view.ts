@@ -1,4 +1,4 @@
-import { merge, type JsonObject } from '../../src/protocol/json.ts';
+import type { JsonObject } from '../../src/protocol/json.ts';
 import { notAsync } from '../common/failure.ts';
 import { NotJson, toJsonObject } from '../state/snapshot.ts';
 import type { ViewData, Viewer, ViewPart } from './plugin.ts';
@@ -84,7 +84,7 @@ export class View {
     const values = this.parts.map((part) => part.read());
     if (!values.every((value) => value !== undefined)) return undefined;
     if (data.channel.view) return this.#make(data, values);
-    return merge(data.shared.json, data.state.json, ...values);
+    return values.reduce((all, more) => ({ ...all, ...more }), { ...data.shared.json, ...data.state.json });
   }
 
   pause(): void {

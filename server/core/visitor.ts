@@ -1,4 +1,4 @@
-import { jsonEqual, merge, type JsonObject } from '../../src/protocol/json.ts';
+import { jsonEqual, type JsonObject } from '../../src/protocol/json.ts';
 import { CLOSE, OFFER_DELTAS, type Failure } from '../../src/protocol/wire.ts';
 import type { Unchecked } from '../channel.ts';
 import { reject, withinTime } from '../common/failure.ts';
@@ -236,7 +236,7 @@ export class Visitor implements Member, EventSender, Recipient, SyncSource, Task
   visibleState(fallback: JsonObject | undefined): JsonObject | undefined {
     const { room } = this;
     if (!this.#isPresent) return undefined;
-    if (!this.#view) return merge(room.shared.json, this.state.json);
+    if (!this.#view) return { ...room.shared.json, ...this.state.json };
     if (this.#renewals && this.credentials.identity) return undefined;
     try {
       return this.#view.read(this.#viewData(room.shared));

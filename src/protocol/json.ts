@@ -39,11 +39,3 @@ export function jsonEqual(a: unknown, b: unknown): boolean {
   const keys = Object.keys(a);
   return keys.length === Object.keys(b).length && keys.every((key) => jsonEqual(a[key], getOwn(b, key)));
 }
-
-/** As `{ ...a, ...b }`, which on Node 20 makes a new hidden class at each call, and so costs time and memory. */
-export function merge<T>(...objects: (Readonly<Record<string, T>> | undefined)[]): Record<string, T> {
-  const merged: Record<string, T> = {};
-  for (const object of objects)
-    if (object) for (const key of Object.keys(object)) setOwn(merged, key, object[key]);
-  return merged;
-}
