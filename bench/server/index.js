@@ -52,8 +52,9 @@ const WORK = {
   heap: { title: '10,000 idle: heap bytes each', rounds: 1, rows: 1, run: idle },
 };
 
-const chosen = process.env.WORK?.split(',') ?? ['change', ...Object.keys(WORK)];
+const chosen = process.env.WORK?.split(',') ?? ['change', 'text', ...Object.keys(WORK)];
 if (chosen.includes('change')) await import('./one-change.js');
+if (chosen.includes('text')) await import('./streams.js');
 const [results, ratios] = [{}, {}];
 for (const { title, rounds, rows, run } of chosen.flatMap((name) => WORK[name] ?? [])) {
   // The peers take turns, so that a slow spell of the machine falls on all of them.

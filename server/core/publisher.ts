@@ -8,8 +8,8 @@ export interface Stale {
 
 const CONGESTED_RETRY_MS = 50;
 
-/** After a flush that took longer than `COSTLY_MS`, a room rests for a multiple of that time. */
-const COSTLY_MS = 1;
+/** After a flush that took longer than `COSTLY_MS`, the next waits for a multiple of that time. */
+const COSTLY_MS = 0.2;
 const REST_FACTOR = 8;
 const MAX_REST_MS = 50;
 
@@ -23,7 +23,7 @@ export class Publisher {
   /** Those who are stale, and whose turn comes with a timer. */
   readonly #delayed = new Map<Stale, NodeJS.Timeout>();
   readonly #congested = new Set<Stale>();
-  readonly #restsUntil = new WeakMap<Stale, number>();
+  readonly #costly = new WeakMap<Stale, { costMs: number; restsUntil: number }>();
 
   /** The version after `maxVersion` is 0. */
   constructor(readonly maxVersion: number) {}
@@ -33,27 +33,35 @@ export class Publisher {
     this.#stale.add(stale);
   }
 
-  /** For a room. Sending to a crowd after each event of a burst would take longer than handling the burst. */
-  markPaced(room: Stale): void {
-    if (this.#delayed.has(room)) return;
-    const restMs = (this.#restsUntil.get(room) ?? 0) - performance.now();
-    if (restMs < COSTLY_MS) return this.mark(room);
+  /**
+   * For a change that nobody is waiting on. Sending to a crowd, or comparing a long text, after each change of a burst
+   * would take longer than the burst itself, so whoever's flushes are costly rests between them.
+   */
+  markPaced(stale: Stale): void {
+    if (this.#delayed.has(stale)) return;
+    const restMs = (this.#costly.get(stale)?.restsUntil ?? 0) - performance.now();
+    if (restMs <= 0) return this.mark(stale);
     this.#delayed.set(
-      room,
-      setTimeout(() => this.#endDelay(room), restMs),
+      stale,
+      setTimeout(() => this.#endDelay(stale), restMs),
     );
   }
 
-  #endDelay(room: Stale): void {
-    clearTimeout(this.#delayed.get(room));
-    this.#delayed.delete(room);
-    this.mark(room);
+  #endDelay(stale: Stale): void {
+    clearTimeout(this.#delayed.get(stale));
+    this.#delayed.delete(stale);
+    this.mark(stale);
   }
 
-  /** A room tells how long its flush took. */
-  rest(room: Stale, costMs: number): void {
-    if (costMs > COSTLY_MS)
-      this.#restsUntil.set(room, performance.now() + Math.min(costMs * REST_FACTOR, MAX_REST_MS));
+  #measureFlush(stale: Stale): void {
+    const start = performance.now();
+    stale.flush();
+    const end = performance.now();
+    const costMs = end - start;
+    if (costMs < COSTLY_MS) return void this.#costly.delete(stale);
+    // The lower of the last two, so that one pause for garbage collection delays nobody.
+    const usualMs = Math.min(costMs, this.#costly.get(stale)?.costMs ?? 0);
+    this.#costly.set(stale, { costMs, restsUntil: end + Math.min(usualMs * REST_FACTOR, MAX_REST_MS) });
   }
 
   /** For a client that is behind in reading: it gets one merged patch when it has caught up. */
@@ -67,16 +75,16 @@ export class Publisher {
     this.#congested.add(stale);
   }
 
-  /** Sends all that is due now, also in rooms that are resting. */
+  /** Sends all that is due now, also for those who are resting. */
   flush(): void {
-    for (const room of this.#delayed.keys()) this.#endDelay(room);
+    for (const stale of this.#delayed.keys()) this.#endDelay(stale);
     this.#flushStale();
   }
 
   #flushStale(): void {
     const batch = this.#stale;
     this.#stale = new Set();
-    for (const stale of batch) stale.flush();
+    for (const stale of batch) this.#measureFlush(stale);
     this.encoder.forgetChanges();
   }
 }

@@ -15,9 +15,6 @@ import type { Timers } from './timers.ts';
 import type { Route } from './topics.ts';
 import { runQueued, runUpdate, Turn, type TurnRoom, type TurnVisitor } from './turn.ts';
 
-/** A smaller room is never paced, however long its flush took. */
-const CROWD = 50;
-
 export const EMPTY: Snapshot = { value: snapshot({}, 'state'), json: {} };
 
 /** A visitor, as their room sees them. */
@@ -109,9 +106,7 @@ export class Room<Visitor extends Member = Member> implements TurnRoom, StoredRo
   }
 
   flush(): void {
-    const start = performance.now();
     for (const visitor of this.visitors) visitor.sync?.flush();
-    if (this.visitors.size >= CROWD) this.services.publisher.rest(this, performance.now() - start);
   }
 
   emit(name: string, detail: string): void {

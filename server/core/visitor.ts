@@ -224,7 +224,7 @@ export class Visitor implements Member, EventSender, Recipient, SyncSource, Task
     this.#view?.check(this.#viewData(shared, state, locals));
     this.state = state;
     this.locals = locals;
-    this.sync?.markStale();
+    if (this.sync) this.room.services.publisher.markPaced(this.sync);
   }
 
   tryView(shared: Snapshot): boolean {

@@ -8,11 +8,16 @@ import { diff } from './diff.ts';
  */
 export interface PackedState {
   readonly base: JsonObject;
-  readonly patch: Operation[];
+  /** As JSON, which is smaller than the objects. */
+  readonly patch: string;
 }
 
 /** A value that differs by more becomes the one that later states are packed against. */
 const MAX_OPERATIONS = 64;
+const MAX_CHARACTERS = 4_096;
+
+const isSmall = (patch: Operation[]): boolean =>
+  patch.length <= MAX_OPERATIONS && JSON.stringify(patch).length <= MAX_CHARACTERS;
 
 const basesByGroup = new WeakMap<object, Map<string, WeakRef<Json & object>>>();
 
@@ -21,17 +26,19 @@ export function pack(state: JsonObject, own: JsonObject | undefined, group: obje
   const bases = basesByGroup.get(group) ?? new Map<string, WeakRef<Json & object>>();
   basesByGroup.set(group, bases);
   for (const [key, reference] of bases) if (!reference.deref()) bases.delete(key);
-  const packed: PackedState = { base: { ...state }, patch: [] };
+  const packed = { ...state };
+  const patch: Operation[] = [];
   for (const [key, value] of Object.entries(state)) {
     if (!isObject(value) || value === getOwn(own, key)) continue;
     const base = bases.get(key)?.deref();
     const operations = base && diff(base, value, `/${escapeKey(key)}`);
-    if (operations && operations.length <= MAX_OPERATIONS) {
-      setOwn(packed.base, key, base);
-      packed.patch.push(...operations);
+    if (operations && isSmall(operations)) {
+      setOwn(packed, key, base);
+      patch.push(...operations);
     } else bases.set(key, new WeakRef(value));
   }
-  return packed;
+  return { base: packed, patch: JSON.stringify(patch) };
 }
 
-export const unpack = ({ base, patch }: PackedState): JsonObject => applyPatch(base, patch) as JsonObject;
+export const unpack = ({ base, patch }: PackedState): JsonObject =>
+  applyPatch(base, JSON.parse(patch) as Operation[]) as JsonObject;

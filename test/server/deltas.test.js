@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import fc from 'fast-check';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { pack, unpack } from '../../server/state/packed-state.ts';
@@ -18,17 +19,21 @@ const sentBy = async (url) =>
 
 describe('a text that grows', () => {
   it('costs under 600 KB for 20 KB in 5,000 frames', async () => {
+    const arrived = new EventTarget();
     const stream = (_, { task }) =>
       task('stream', async ({ update }) => {
-        for (let n = 0; n < 5000; n++) await update(({ state }) => (state.messages[0].text += 'abcd'));
+        for (let n = 0; n < 5000; n++)
+          await Promise.all([
+            once(arrived, 'patch'),
+            update(({ state }) => (state.messages[0].text += 'abcd')),
+          ]);
       });
     const { url } = await start({ 'assistant:*': { ...writer, events: { stream } } }, { metrics: true });
     const live = await join(url, 'assistant:today');
-    let patches = 0;
-    live.addEventListener('livestate-patch', () => patches++);
+    live.addEventListener('livestate-patch', () => arrived.dispatchEvent(new Event('patch')));
     await live.pushEvent('stream');
-    await when(live, ({ state }) => state.messages[0].text === 'abcd'.repeat(5000));
-    expect(patches).toBe(5000);
+    await when(live, ({ state }) => state.messages[0].text.length === 20_000);
+    expect(live.state.messages[0].text).toBe('abcd'.repeat(5000));
     expect(await sentBy(url)).toBeLessThan(600_000);
   });
 
