@@ -78,12 +78,17 @@ export function forEachChange(
 function diffList(wholeBefore: Json[], wholeAfter: Json[], path: string, output: Output): void {
   const patch = output.operations;
   let [start, beforeEnd, afterEnd] = changedRange(wholeBefore, wholeAfter);
+  // One row changed in place is the commonest change, and how a streaming text looks.
+  const isOneRow = beforeEnd === start + 1 && afterEnd === start + 1;
+  if (isOneRow && idOf(wholeBefore[start]) === idOf(wholeAfter[start]))
+    return compare(wholeBefore[start], wholeAfter[start], `${path}/${start}`, output);
   const bothLeft = (): boolean => start < beforeEnd && start < afterEnd;
   while (bothLeft() && jsonEqual(wholeBefore[start], wholeAfter[start])) start++;
   while (bothLeft() && jsonEqual(wholeBefore[beforeEnd - 1], wholeAfter[afterEnd - 1])) {
     beforeEnd--;
     afterEnd--;
   }
+  if (diffMove(wholeBefore, wholeAfter, [start, beforeEnd, afterEnd], path, output)) return;
   const before = wholeBefore.slice(start, beforeEnd);
   const after = wholeAfter.slice(start, afterEnd);
   const at = (index: number): string => `${path}/${start + index}`;
@@ -124,18 +129,54 @@ function diffList(wholeBefore: Json[], wholeAfter: Json[], path: string, output:
   });
 }
 
+/** Handles a changed range in which one row went from end to end, or the two ends swapped. Other rows need no keys then. */
+function diffMove(
+  before: Json[],
+  after: Json[],
+  [first, beforeEnd, afterEnd]: [number, number, number],
+  path: string,
+  output: Output,
+): boolean {
+  const last = afterEnd - 1;
+  if (beforeEnd !== afterEnd || last <= first) return false;
+  const wentDown = isSameRow(before[first], after[last]);
+  const wentUp = isSameRow(before[last], after[first]);
+  const move = (from: number, to: number): void => {
+    output.operations.push({ op: 'move', from: `${path}/${from}`, path: `${path}/${to}` });
+  };
+  const update = (from: number, to: number): void =>
+    compare(before[from], after[to], `${path}/${to}`, output);
+
+  if (wentDown && isSameRun(before, first + 1, after, first, last - first)) {
+    move(first, last);
+    update(first, last);
+  } else if (wentUp && isSameRun(before, first, after, first + 1, last - first)) {
+    move(last, first);
+    update(last, first);
+  } else if (wentDown && wentUp && isSameRun(before, first + 1, after, first + 1, last - first - 1)) {
+    move(last, first);
+    if (first + 1 < last) move(first + 1, last);
+    update(last, first);
+    update(first, last);
+  } else return false;
+  return true;
+}
+
+const isSameRow = (a: Json | undefined, b: Json | undefined): boolean =>
+  idOf(a) === undefined ? jsonEqual(a, b) : idOf(a) === idOf(b);
+
+function isSameRun(a: Json[], aStart: number, b: Json[], bStart: number, length: number): boolean {
+  for (let offset = 0; offset < length; offset++) {
+    const row = a[aStart + offset];
+    if (row !== b[bStart + offset] && !jsonEqual(row, b[bStart + offset])) return false;
+  }
+  return true;
+}
+
 /** For each row of `after`, the row of `before` that it continues, or -1. */
 function matchRows(before: Json[], after: Json[]): number[] {
-  const { length } = after;
-  // One row changed in place, which is how a streaming text looks. Its key would cost as much as the text.
-  if (length === 1 && before.length === 1 && idOf(before[0]) === idOf(after[0])) return [0];
-  // One moved row is a rotation. Keys would miss that in a list that repeats values.
-  for (const turn of length > 1 && length === before.length ? [1, length - 1] : []) {
-    if (after.every((row, index) => jsonEqual(row, before[(index + turn) % length]))) {
-      return after.map((_, index) => (index + turn) % length);
-    }
-  }
-
+  // The key of a row without an id would cost as much as its text.
+  if (after.length === 1 && before.length === 1 && idOf(before[0]) === idOf(after[0])) return [0];
   const keyOf = (row: Json): unknown => idOf(row) ?? `\0${JSON.stringify(row)}`;
   const sources = matchKeys(before, after, keyOf);
 

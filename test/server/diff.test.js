@@ -48,6 +48,23 @@ describe('diff', () => {
     });
   });
 
+  it('moves rows that swapped, or that changed on their way, and no others', () => {
+    const before = Array.from({ length: 100 }, (_, id) => ({ id, n: 0 }));
+    check(fc.nat(99), fc.nat(99), (from, to) => {
+      const changed = { id: from, n: 1 };
+      const moved = before.toSpliced(from, 1).toSpliced(to, 0, changed);
+      const swapped = before.with(from, before[to]).with(to, changed);
+      for (const [after, most] of [
+        [moved, 2],
+        [swapped, 3],
+      ]) {
+        const patch = diff(before, after);
+        expect(patch.length).toBeLessThanOrEqual(most);
+        expect(applyPatch(before, patch)).toEqual(after);
+      }
+    });
+  });
+
   it('names just the field that changed', () => {
     expect(diff([{ n: 1 }, { n: 2 }], [{ n: 1 }, { n: 3 }])).toEqual([
       { op: 'replace', path: '/1/n', value: 3 },
