@@ -23,9 +23,9 @@ export function resultOf(root: DraftNode): unknown {
     if (!node.changed) return node.original;
     if (results.has(node)) return results.get(node);
     if (node.kind === 'date') return new Date((node.draft as Date).getTime());
-    const result = node.kind === 'list' ? node.open<unknown[]>().slice() : emptyLike(node.original);
+    const result = node.kind === 'list' ? (node.current as unknown[]).slice() : emptyLike(node.original);
     results.set(node, result);
-    fill(result, node.kind, node.open(), ofSlot);
+    fill(result, node.kind, node.current, ofSlot);
     return result;
   }
 
@@ -63,7 +63,8 @@ function fill(result: object, kind: Kind, source: object, convert: Convert): voi
   } else if (kind === 'set') {
     for (const member of (source as Entries).values()) (result as Set<unknown>).add(convert(member));
   } else {
-    for (const key of Reflect.ownKeys(source))
+    // These two calls take half the time of one `Reflect.ownKeys`.
+    for (const key of [...Object.keys(source), ...Object.getOwnPropertySymbols(source)])
       setOwn(result, key as string, convert((source as Fields)[key]));
   }
 }

@@ -1,21 +1,8 @@
 import { getOwn, isObject, isRecord, setOwn, type Json, type JsonObject } from '../../src/protocol/json.ts';
 import { kindOf } from './kind.ts';
 import { prototypeOf } from './prototype-guard.ts';
+import { NO_JSON, Settled, UNSETTLED, type JsonForm } from './settled.ts';
 import { WatchedDate } from './watched-date.ts';
-
-/** Stands for the JSON of a value that has none, such as a Map or `NaN`. */
-const NO_JSON = Symbol('no JSON');
-
-/** Stands for the JSON of a value that can change unseen, because it is or holds an instance of a class. */
-const UNSETTLED = Symbol('unsettled');
-
-type JsonForm = Json | undefined | typeof NO_JSON | typeof UNSETTLED;
-
-/**
- * The snapshots that can never change, each with its JSON. Most are their own JSON. One that holds a Date has
- * a twin with a string in that place, so that a row is converted once and the diff can skip it by identity.
- */
-const settled = new WeakMap<object, JsonForm>();
 
 /** State is never this deep, so reaching this depth means a cycle. */
 const DEEPEST = 500;
@@ -41,14 +28,14 @@ export class NotJson extends TypeError {
 }
 
 function jsonFormOf(copy: unknown): JsonForm {
-  if (isObject(copy)) return settled.has(copy) ? settled.get(copy) : UNSETTLED;
+  if (isObject(copy)) return Settled.jsonOf(copy);
   if (copy === undefined || isJsonLeaf(copy)) return copy as Json | undefined;
   return typeof copy === 'function' ? UNSETTLED : NO_JSON;
 }
 
 /** Freezes a copy, and records its JSON. `flaws` has the symbols that its children had for JSON. */
 function settle<T extends object>(copy: T, json: unknown, flaws: symbol[] = []): T {
-  if (!flaws.includes(UNSETTLED)) settled.set(copy, flaws.length > 0 ? NO_JSON : (json as JsonForm));
+  if (!flaws.includes(UNSETTLED)) Settled.mark(copy, flaws.length > 0 ? NO_JSON : (json as JsonForm));
   return Object.freeze(copy);
 }
 
@@ -69,7 +56,7 @@ export function snapshot<T>(value: T, name: string, previous?: unknown): T {
   const path: (string | number)[] = [name];
 
   function copy(item: unknown, before: unknown): unknown {
-    if (!isObject(item) || settled.has(item)) return item;
+    if (!isObject(item) || Settled.jsonOf(item) !== UNSETTLED) return item;
     if (item instanceof Date) return settle(new WatchedDate(item, refuseChange), item.toJSON());
     if (path.length > DEEPEST) throw new NotJson(path, 'part of a cycle');
     if (Array.isArray(item)) return copyList(item, Array.isArray(before) ? before : []);
@@ -106,7 +93,7 @@ export function snapshot<T>(value: T, name: string, previous?: unknown): T {
     const rows = [...list];
     const flaws: symbol[] = [];
     // A row that is also in the earlier list needs no look-up, which is most of the work in a long list.
-    const jsonBefore = settled.get(before);
+    const jsonBefore = Settled.jsonOf(before);
     const rowsBefore = Array.isArray(jsonBefore) ? thawed(before) : [];
     const twinBefore = Array.isArray(jsonBefore) && jsonBefore !== before ? jsonBefore : undefined;
     let twin = twinBefore && [...rows];
@@ -164,7 +151,7 @@ export function toJson(value: unknown, name: string): Json | undefined {
   }
 
   function convert(given: unknown, key: string): Json | undefined {
-    const known = isObject(given) ? settled.get(given) : undefined;
+    const known = isObject(given) ? Settled.jsonOf(given) : undefined;
     if (known !== undefined && typeof known !== 'symbol') return known;
     const item =
       isObject(given) && typeof given.toJSON === 'function'
