@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { isObject } from '../../src/protocol/json.ts';
 import { kindOf, type Kind } from './kind.ts';
 import { plain } from './plain.ts';
@@ -14,6 +15,10 @@ export interface Scope {
   ended: boolean;
   /** The containers that the handler has put into the state. They are its own, so they need no draft. */
   readonly added: Set<unknown>;
+  /** The searches under way whose current row may have no draft. A write could change or move that row. */
+  readonly searches: { claim(): unknown }[];
+  /** What the last `filter` has put off. It must run before a list is changed or one of its rows is drafted. */
+  shareRows: (() => void) | undefined;
   readonly guard: PrototypeGuard;
   readonly createDraft: (node: DraftNode) => object;
   readonly onLateWrite: (path: string) => void;
@@ -63,6 +68,7 @@ export class DraftNode {
 
   /** The slots, which are made at first need. */
   open<T extends Fields | unknown[] | Entries>(): T {
+    if (this.kind === 'list') this.scope.shareRows?.();
     return (this.slots ??= shallowCopy(this.original, this.kind)) as T;
   }
 
@@ -76,29 +82,45 @@ export class DraftNode {
   /** Call this before each write. */
   markChanged(key?: unknown): void {
     if (this.scope.ended) this.scope.onLateWrite(this.pathTo(key));
+    for (const search of this.scope.searches) search.claim();
     this.changed = true;
     for (let node = this.parent; node && !node.changed; node = node.parent) node.changed = true;
   }
 
-  /** The node for what a slot holds, if that needs a draft. The caller stores it in the slot. */
-  childFor(slot: unknown, key: unknown): DraftNode | undefined {
+  /** The node for what a slot holds if that needs a draft, or else the slot as it is. */
+  childFor(slot: unknown, key: unknown): unknown {
     if (slot instanceof DraftNode) return slot;
     const { scope } = this;
     const kind = kindOf(slot);
-    if (!kind || (scope.added.size > 0 && scope.added.has(slot))) return undefined;
+    if (!kind || (scope.added.size > 0 && scope.added.has(slot))) return slot;
     return new DraftNode(scope, slot as object, kind, this, key);
+  }
+
+  /** Gives a row of an open list its node, so that every list that the row gets into shares one draft of it. */
+  claim(index: number): unknown {
+    const slots = this.slots as unknown[];
+    const slot = slots[index];
+    return isObject(slot) ? (slots[index] = this.childFor(slot, index)) : slot;
+  }
+
+  /** What the handler gets for a result of `childFor`. */
+  held(child: unknown): unknown {
+    if (child instanceof DraftNode) return child.draft;
+    if (!this.scope.ended) this.scope.guard.add(child);
+    return child;
   }
 
   /** What the handler gets when it reads `slot`, which is at `key`. */
   read(slot: unknown, key: unknown): unknown {
     if (!isObject(slot)) return slot;
+    if (this.kind === 'list' && this.scope.shareRows)
+      return this.read(this.open<Fields>()[key as string], key);
     const child = this.childFor(slot, key);
-    if (!child) return this.guarded(slot);
-    if (child !== (slot as object)) {
+    if (child !== slot) {
       if (this.kind === 'map' || this.kind === 'set') this.open<Entries>().set(key, child);
       else this.open<Fields>()[key as PropertyKey] = child;
     }
-    return child.draft;
+    return this.held(child);
   }
 
   /** What a slot holds when the handler writes `value` to it. */
@@ -110,13 +132,12 @@ export class DraftNode {
     const own = node ? plain(value) : value;
     // Frozen values, such as snapshots, are drafted like the original's, so that they can be edited.
     if (!this.scope.ended && !Object.isFrozen(own)) this.scope.added.add(own);
-    return own;
+    return this.held(own);
   }
 
-  /** Guards a value that the handler is about to hold without a draft around it. */
-  guarded(value: unknown): unknown {
-    if (!this.scope.ended) this.scope.guard.add(value);
-    return value;
+  /** `console.log` skips a proxy's traps and asks its target, which is this node, with the proxy as `this`. */
+  [inspect.custom](): unknown {
+    return nodeOf(this) ? plain(this) : this;
   }
 }
 

@@ -7,23 +7,6 @@ import { plain } from './plain.ts';
 import { inherited, isHidden, prototypeOf } from './prototype-guard.ts';
 import { WatchedDate } from './watched-date.ts';
 
-interface Target {
-  readonly node: DraftNode;
-}
-
-// `console.log` skips a proxy's traps and looks at its target, so the targets tell it what to show.
-class ObjectTarget {
-  declare readonly node: DraftNode;
-
-  constructor(node: DraftNode) {
-    this.node = node;
-  }
-
-  [inspect.custom](): unknown {
-    return plain(this);
-  }
-}
-
 /** `Array.isArray` is true of a proxy only if its target is an array. */
 class ListTarget extends Array {
   node!: DraftNode;
@@ -33,13 +16,18 @@ class ListTarget extends Array {
   }
 }
 
+type Target = DraftNode | ListTarget;
+
+const nodeFor = (target: Target): DraftNode => (Array.isArray(target) ? target.node : target);
+
 function refuse(action: string): never {
   throw new TypeError(
     `A part of shared, state or locals cannot ${action}. Use plain(value) for a copy that can.`,
   );
 }
 
-function get({ node }: Target, key: string | symbol): unknown {
+function get(target: Target, key: string | symbol): unknown {
+  const node = nodeFor(target);
   if (key === NODE) return node;
   const current = node.current as Fields;
   if (Object.hasOwn(current, key)) return node.read(current[key], key);
@@ -47,8 +35,9 @@ function get({ node }: Target, key: string | symbol): unknown {
   return inherited(prototypeOf(node.original), key);
 }
 
-function set({ node }: Target, key: string | symbol, value: unknown): boolean {
-  const slot = node.toSlot(node.guarded(value));
+function set(target: Target, key: string | symbol, value: unknown): boolean {
+  const node = nodeFor(target);
+  const slot = node.toSlot(value);
   const current = node.current as Fields;
   if (Object.hasOwn(current, key) && Object.is(current[key], slot)) return true;
   node.markChanged(key);
@@ -59,19 +48,21 @@ function set({ node }: Target, key: string | symbol, value: unknown): boolean {
 const OBJECT_TRAPS: ProxyHandler<Target> = {
   get,
   set,
-  deleteProperty({ node }, key) {
+  deleteProperty(target, key) {
+    const node = nodeFor(target);
     if (!Object.hasOwn(node.current, key)) return true;
     node.markChanged(key);
     return Reflect.deleteProperty(node.open(), key);
   },
-  has({ node }, key) {
+  has(target, key) {
+    const node = nodeFor(target);
     if (Object.hasOwn(node.current, key)) return true;
     const prototype = prototypeOf(node.original);
     return prototype !== null && !isHidden(prototype, key) && key in prototype;
   },
-  ownKeys: ({ node }) => Reflect.ownKeys(node.current),
+  ownKeys: (target) => Reflect.ownKeys(nodeFor(target).current),
   getOwnPropertyDescriptor(target, key) {
-    const { node } = target;
+    const node = nodeFor(target);
     const own = Reflect.getOwnPropertyDescriptor(node.current, key);
     if (!own) return undefined;
     const isLength = node.kind === 'list' && key === 'length';
@@ -79,14 +70,14 @@ const OBJECT_TRAPS: ProxyHandler<Target> = {
   },
   defineProperty: (target, key, descriptor) =>
     'value' in descriptor ? set(target, key, descriptor.value) : refuse('have getters or setters'),
-  getPrototypeOf: ({ node }) => prototypeOf(node.original),
+  getPrototypeOf: (target) => prototypeOf(nodeFor(target).original),
   setPrototypeOf: () => refuse('change its prototype'),
   preventExtensions: () => refuse('be frozen'),
 };
 
-const COLLECTION_TRAPS: ProxyHandler<Target> = {
+const COLLECTION_TRAPS: ProxyHandler<DraftNode> = {
   ...OBJECT_TRAPS,
-  get: ({ node }, key) => (key === NODE ? node : collectionProperty(node, key)),
+  get: (node, key) => (key === NODE ? node : collectionProperty(node, key)),
   set: () => refuse('have properties if it is a Map or a Set'),
   defineProperty: () => refuse('have properties if it is a Map or a Set'),
   ownKeys: () => [],
@@ -112,10 +103,10 @@ class DateDraft extends WatchedDate {
 
 /** Makes the object that a handler holds in place of the node's original. */
 export function createDraft(node: DraftNode): object {
-  if (node.kind === 'record') return new Proxy(new ObjectTarget(node), OBJECT_TRAPS);
+  if (node.kind === 'record') return new Proxy<Target>(node, OBJECT_TRAPS);
   if (node.kind === 'date') return new DateDraft(node);
-  if (node.kind !== 'list') return new Proxy(new ObjectTarget(node), COLLECTION_TRAPS);
+  if (node.kind !== 'list') return new Proxy(node, COLLECTION_TRAPS);
   const target = new ListTarget();
   target.node = node;
-  return new Proxy(target, OBJECT_TRAPS);
+  return new Proxy<Target>(target, OBJECT_TRAPS);
 }

@@ -20,7 +20,15 @@ const isDraft = (value: object): boolean => nodeOf(value) !== undefined;
  */
 export function draftOf<T extends object>(original: T, onLateWrite: (path: string) => void): Draft<T> {
   const guard = new PrototypeGuard(isDraft);
-  const scope: Scope = { ended: false, added: new Set(), guard, createDraft, onLateWrite };
+  const scope: Scope = {
+    ended: false,
+    added: new Set(),
+    searches: [],
+    shareRows: undefined,
+    guard,
+    createDraft,
+    onLateWrite,
+  };
   const root = new DraftNode(scope, original, 'record');
 
   function end(): void {

@@ -1,13 +1,14 @@
-import { inspect } from 'node:util';
+import { inspect, isDeepStrictEqual } from 'node:util';
 import { serialize } from 'node:v8';
 import fc from 'fast-check';
 import { plain } from 'live-template-kit/server';
 import { describe, expect, it } from 'vitest';
 import { draftOf, explainDraftError } from '../../dist/lib/server/state/draft.js';
-import { onlyCompares } from '../../dist/lib/server/state/only-compares.js';
+import { readsOf } from '../../dist/lib/server/state/predicate-reads.js';
 import { NotJson, snapshot, toJson } from '../../dist/lib/server/state/snapshot.js';
 
-const rowsOf = (length) => Array.from({ length }, (_, id) => ({ id, n: 0, tags: ['a'], at: new Date(id) }));
+const rowsOf = (length) =>
+  Array.from({ length }, (_, id) => ({ id, n: 0, tags: ['a'], by: { n: id }, at: new Date(id) }));
 
 function open(shared, locals) {
   const late = [];
@@ -25,7 +26,7 @@ describe('an edit to a draft equals the same edit to a plain object', () => {
     set: new Set([1]),
   });
   const pick = (list, i) => list[i % list.length];
-  const fresh = (i) => ({ id: i, n: i, tags: [], at: new Date(i) });
+  const fresh = (i) => ({ id: i, n: i, tags: [], by: { n: i }, at: new Date(i) });
   const bump = (row) => row && ++row.n;
   const at = (s, i) => pick(s.rows, i) ?? fresh(i);
 
@@ -67,6 +68,46 @@ describe('an edit to a draft equals the same edit to a plain object', () => {
     filter: (s, i) => (s.rows = s.rows.filter((row) => row.id !== i)),
     filterAside: (s, i) => (s.other = s.rows.filter((row) => row.id > i)),
     filterAndChange: (s, i) => s.rows.filter((row) => row.n++ > i).forEach(bump),
+    findWithCall: (s, i) => bump(s.rows.find(({ id }) => id === Number(`${i}`))),
+    findByHelper: (s, i) =>
+      bump(
+        s.rows.find(
+          function isIt(row) {
+            return row.id === this.i;
+          },
+          { i },
+        ),
+      ),
+    findNested: (s, i) => bump(s.rows.find((row) => row.by.n > i || row.note?.text)),
+    findAndChangeNested: (s, i) => s.rows.find((row) => row.id > i && ++row.by.n > row.by.n - 1),
+    findAndTag: (s, i) => s.rows.findIndex((row) => row.tags.push(row.id) > i),
+    findAndKeepPart(s, i) {
+      const parts = [];
+      s.rows.findIndex(({ by, id }) => parts.push(by) && id > i);
+      return parts.map(bump);
+    },
+    findAfterChange: (s, i) => s.rows.findIndex((row, index) => bump(s.rows[index]) && row.n > i),
+    findAfterMove: (s, i) => bump(s.rows.find((row) => s.rows.reverse() && row.id === i && row.tags.push(i))),
+    findInFind: (s) =>
+      bump(s.rows.find((row) => s.other.findIndex(({ id }, index) => bump(s.other[index]) > id) < row.n)),
+    filterAndMove: (s, i) =>
+      (s.other = s.rows.filter((row) => (row.id === i ? s.rows.reverse() : row.n < i))),
+    filterInFilter: (s, i) =>
+      (s.other = s.rows.filter((row) => s.rows.filter(({ id }) => id > i).length > row.id)),
+    filterTwice: (s, i, j) => (s.other = s.rows.filter((row) => row.id !== i).filter((row) => row.id !== j)),
+    filterTags: (s, i) =>
+      at(s, i)
+        .tags.filter((tag) => tag.length > 0)
+        .push(i),
+    replaceInNew(s, i, j) {
+      const row = (s.by[i] = fresh(i));
+      row.by = { n: j };
+      row.tags.unshift(i, j);
+      row.tags.sort();
+      delete row.at;
+      row.at = new Date(j);
+      return [bump(row.by), Object.keys(row)];
+    },
     filterFound(s, i) {
       const found = s.rows.find((row) => row.id === i);
       s.rows = s.rows.filter((row) => row !== found);
@@ -126,15 +167,20 @@ describe('an edit to a draft equals the same edit to a plain object', () => {
         state = next;
       }
     });
-    fc.assert(property, { seed: 11, numRuns: 400 });
+    fc.assert(property, { seed: 11, numRuns: 600 });
   });
 });
 
 describe('a predicate', () => {
-  it.each(['(row) => row.id === id', 'r=>!r.done&&r.by?.name!=="a(b)"', '({ id }) => id >= ids[0]'])(
-    'needs no drafts if it is %s',
-    (source) => expect(onlyCompares(eval(source))).toBe(true),
-  );
+  it.each([
+    ['(row) => row.id === id', [['id']]],
+    ['r=>!r.done&&r.by?.name!=="r(b)"', [['done'], ['by', 'name']]],
+    ['({ id, by: { name } }) => id === Number(x)', [['id'], ['by']]],
+    ['function isOpen(r) { /* r */ if (r.done) return false; return same(r.id, id); }', [['done'], ['id']]],
+    ['r => r.name.toLowerCase().includes(text)', [['name']]],
+    ['r => (r.by.name = name)', [['by']]],
+    ['r => r !== found', 'identity'],
+  ])('needs no drafts if it is %s', (source, reads) => expect(readsOf(source)).toEqual(reads));
 
   it.each([
     'r => r.n = 1',
@@ -142,10 +188,43 @@ describe('a predicate', () => {
     'r => r.n ||= 1',
     'r => r.n++',
     'r => delete r.n',
+    'r => delete r?.n',
+    'r => [r.n] = list',
+    'r => ({ n: r.n = 1 } = other)',
+    'r => { for (r.n of list); }',
+    'r => { r = other; return r.n; }',
+    'r => { with (r) n = 1; }',
     'r => keep(r)',
+    'r => keep({ r })',
+    'r => keep(\\u0072)',
     'r => keep`${r}`',
-    'async r => r',
-  ])('gets drafts if it is %s', (source) => expect(onlyCompares(eval(source))).toBe(false));
+    'r => keep(() => r.n)',
+    'r => keep(class { n = r.n })',
+    'r => (r?.valueOf)()',
+    'r => r.valueOf``',
+    'r => r[key]',
+    'r => r === rows[0]',
+    'r => eval("r.n = 1")',
+    '(r, i, list, other = r) => other.n++',
+    '(...all) => all[0].n++',
+    '({ id, ...rest }) => keep(rest)',
+    '({ [key]: value }) => value',
+    'function ({ id }) { arguments[0].n++; }',
+    'async r => r.n',
+    'function* (r) { yield r.n; }',
+    'function () { [native code] }',
+  ])('gets drafts if it is %s', (source) => expect(readsOf(source)).toBeUndefined());
+
+  it('sees instances, Dates and primitives in a list as they are', () => {
+    const url = new URL('https://example.com/a');
+    const { locals, finish } = open({}, { list: ['ab', null, url, new Date(0), new Map([[1, 2]])] });
+    expect(locals.list.find((item) => item?.pathname === '/a')).toBe(url);
+    expect(locals.list.findIndex((item) => item === url)).toBe(2);
+    expect(locals.list.findIndex((item) => item?.size === 1)).toBe(4);
+    expect(locals.list.filter((item) => item?.length === 2)).toEqual(['ab']);
+    locals.list.find((item) => item?.setTime !== undefined).setTime(5);
+    expect(finish().locals.list[3]).toEqual(new Date(5));
+  });
 });
 
 describe('a draft', () => {
@@ -175,6 +254,7 @@ describe('a draft', () => {
     ]);
     expect(shared.hasOwnProperty.call(shared, 'rows')).toBe(true);
     expect(Object.getPrototypeOf(shared)).toBe(Object.prototype);
+    expect(isDeepStrictEqual(plain(shared.rows), data.rows)).toBe(true);
     expect(new shared.rows.constructor(2)).toHaveLength(2);
     discard();
   });
@@ -254,6 +334,20 @@ describe('no prototype can be reached', () => {
     'a new object': (root) => (root.by ??= {}),
     'a new object in a new object': (root) => ((root.by ??= {}).inner ??= {}),
     'a part of a new object': (root) => (root.by ??= { inner: {} }).inner,
+    'a key that a new object had': (root) => ((root.poll ??= { by: null }).by ??= {}),
+    'a key deep in a new object': (root) => ((root.poll ??= { a: [{ by: 0 }] }).a[0].by ||= {}),
+    'a place that a new list had': (root) => ((root.seats ??= [null])[0] ??= {}),
+    'an object without a prototype': (root) => ((root.by ??= Object.create(null)).inner ??= {}),
+    'a key that was assigned twice'(root) {
+      const poll = (root.poll ??= {});
+      poll.by = null;
+      return (poll.by = {});
+    },
+    'an object that was pushed and kept'(root) {
+      const poll = { by: null };
+      root.list.push(poll);
+      return (poll.by ??= {});
+    },
     'a pushed object': (root) => root.list[root.list.push({}) - 1],
   };
 
@@ -269,12 +363,24 @@ describe('no prototype can be reached', () => {
     });
   });
 
+  it('and what the handler made is ordinary again afterwards', () => {
+    const { locals, finish } = open({}, {});
+    const poll = (locals.poll = { by: null, gone: 1, list: [1] });
+    poll.by = {};
+    poll.list.push(2);
+    delete poll.gone;
+    finish();
+    expect(isDeepStrictEqual(poll, { by: {}, list: [1, 2] })).toBe(true);
+    expect(Object.getOwnPropertyDescriptor(poll, 'by')).toMatchObject({ value: {}, writable: true });
+  });
+
   it('through a method or a list', () => {
     const { shared, discard } = open({ old: {}, list: [] });
     const builtIns = [
       shared.old.toString,
       shared.old.valueOf.__proto__,
       shared.list.push,
+      shared.list.constructor,
       shared.list.constructor.prototype,
       (shared.made ??= []).constructor.prototype,
       (shared.by ??= {}).hasOwnProperty.constructor.prototype,
