@@ -18,6 +18,7 @@ import {
 } from '../features/prerender/index.ts';
 import { reloadChannels } from '../reload.ts';
 import { isBundle, serveBundle } from './bundles.ts';
+import { Compressor } from './compressor.ts';
 import { serveFetch } from './fetch.ts';
 import { readHandshake, type Connect } from './handshake.ts';
 import { LongPolling } from './long-poll.ts';
@@ -100,8 +101,9 @@ export function createServer(options: ServerOptions): LiveServer {
     prerender: (html, request) => prerender(hub, html, request),
   });
   const connect: Connect = (transport, headers, offer) => hub.connect(transport, headers, offer);
-  const longPolling = new LongPolling(connect, limits, () => hub.stopping);
-  const webSockets = new WebSockets(connect, limits);
+  const compressor = new Compressor();
+  const longPolling = new LongPolling(connect, compressor, limits, () => hub.stopping);
+  const webSockets = new WebSockets(connect, compressor, limits);
   const startHook = new StartHook(() => options.start?.(live), log, limits.handlerMs);
   const detachers: (() => unknown)[] = [];
   let fetchHandler = options.fetch;
@@ -148,10 +150,10 @@ export function createServer(options: ServerOptions): LiveServer {
         if (server.listenerCount('upgrade') === 1) refuseUpgrade(stream, '404 Not Found');
         return;
       }
-      const { isKnownVersion, offer } = readHandshake(url);
+      const handshake = readHandshake(url);
       if (hub.stopping) refuseUpgrade(stream, '503 Service Unavailable');
-      else if (!isAllowed(request) || !isKnownVersion) refuseUpgrade(stream, '403 Forbidden');
-      else webSockets.upgrade(request, stream, head, offer);
+      else if (!isAllowed(request) || !handshake.isKnownVersion) refuseUpgrade(stream, '403 Forbidden');
+      else webSockets.upgrade(request, stream, head, handshake);
     };
     server.removeAllListeners('request').on('request', onRequest).on('upgrade', onUpgrade);
     detachers.push(() => {

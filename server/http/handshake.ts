@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import { COMPRESSION_OFFER } from '../../src/protocol/compression.ts';
 import { NO_OFFER, OFFER, OFFER_RESUME } from '../../src/protocol/wire.ts';
 import type { Transport } from '../core/link.ts';
 import type { Endpoint } from '../core/plugin.ts';
@@ -11,6 +12,8 @@ export interface Handshake {
   isKnownVersion: boolean;
   /** Which of our additions to the wire the client asks for. See `OFFER`. */
   offer: number;
+  /** The client can read compressed frames. */
+  inflates: boolean;
   /** Names a long-poll session. */
   token: string | undefined;
 }
@@ -25,6 +28,7 @@ export function readHandshake({ searchParams }: URL): Handshake {
   return {
     isKnownVersion: version === undefined || KNOWN_VERSION.test(version),
     offer: searchParams.has(OFFER) ? Number(last(OFFER)) || OFFER_RESUME : NO_OFFER,
+    inflates: searchParams.has(COMPRESSION_OFFER),
     token: last('token'),
   };
 }

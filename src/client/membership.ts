@@ -1,13 +1,24 @@
 import type { Channel } from 'phoenix';
-import { CLOSE, EXTRAS, LEAVE, REJOIN, UNAUTHORIZED, UNMATCHED_TOPIC, URL_PARAM } from '../protocol/wire.ts';
+import {
+  CLOSE,
+  EXTRAS,
+  LEAVE,
+  REFRESH,
+  REJOIN,
+  STATE,
+  UNAUTHORIZED,
+  UNMATCHED_TOPIC,
+  URL_PARAM,
+} from '../protocol/wire.ts';
 import type { Agreement, ErrorCode, Farewell, JoinExtras } from '../protocol/wire.ts';
 import { backOff } from '../protocol/back-off.ts';
 import { isRefusal, LiveError } from './live-error.ts';
 import { checkParams, type LiveStateOptions } from './options.ts';
 import { SocketPool, type SharedSocket } from './sockets.ts';
 
-/** Longer than a silent loss takes to notice, because phoenix leaves a channel whose join times out. */
 const JOIN_TIMEOUT_MS = 30_000;
+/** The longest that a timer can wait. phoenix's own timeout would end a join whose answer is on its way. */
+const NEVER_MS = 2 ** 31 - 1;
 
 /** What it takes to end a channel without telling the server. phoenix's types leave it out. */
 type OpenChannel = Channel & {
@@ -40,6 +51,8 @@ export class Membership {
   #channel: OpenChannel | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #attempt = 0;
+  /** The refresh that has no answer yet. */
+  #refresh: object | undefined;
 
   constructor(url: URL, options: LiveStateOptions, member: Member) {
     this.options = options;
@@ -99,32 +112,53 @@ export class Membership {
     const channel = (this.#channel = socket.channel(topic, payload) as OpenChannel);
     channel.onMessage = (event: string, message: unknown, ref?: string): unknown => {
       if (channel !== this.#channel) return message;
-      if (event === REJOIN || event === CLOSE) this.retry(undefined, message as Farewell);
+      if (event === STATE) this.#refresh = undefined;
+      if (event === REJOIN || event === CLOSE) this.#rejoin(undefined, message as Farewell);
       else if (!event.startsWith('chan_reply_')) this.#member.received(event, message, ref);
+      if (event === STATE) socket.stopLoading(this);
       return message;
     };
+    socket.loading.add(this);
+    this.#timer = setTimeout(() => socket.ping(() => this.#giveUpJoin(channel)), JOIN_TIMEOUT_MS);
     channel
-      .join(JOIN_TIMEOUT_MS)
+      .join(NEVER_MS)
       .receive('ok', (response?: Partial<Agreement>) => {
+        if (channel === this.#channel) clearTimeout(this.#timer);
         const agreed = response?.session && response.frameBytes;
         this.agreement = agreed ? (response as Agreement) : undefined;
         this.#member.joined(!!this.agreement?.resumed);
       })
       .receive('error', (response?: { reason?: string; code?: ErrorCode }) =>
         this.retry(refusal(topic, response)),
-      )
-      .receive('timeout', () => channel === this.#channel && this.retry());
+      );
+  }
+
+  /** Runs when a later heartbeat has been answered, which shows that the join's answer is not just held up. */
+  #giveUpJoin(channel: OpenChannel): void {
+    if (channel !== this.#channel || channel.isJoined()) return;
+    this.send(LEAVE);
+    this.#rejoin();
   }
 
   send(event: string, payload: unknown = {}, ref?: string): void {
     const socket = this.shared?.socket;
     if (!this.#channel || !socket?.isConnected()) return;
     const { topic } = this.options;
+    if (event === REFRESH) this.#refresh = {};
     socket.push({ topic, event, payload, ref: ref ?? socket.makeRef(), join_ref: this.#channel.joinRef() });
   }
 
   /** Joins again, soon, or much later after a refusal. The server is not told, so the visitor can resume. */
   retry(error?: LiveError, farewell?: Farewell): void {
+    const refresh = this.#refresh;
+    if (error || !refresh) return this.#rejoin(error, farewell);
+    // The state that was asked for may be on its way. If so, it arrives before the answer to a heartbeat.
+    this.shared?.socket.ping(() => {
+      if (refresh === this.#refresh) this.#rejoin();
+    });
+  }
+
+  #rejoin(error?: LiveError, farewell?: Farewell): void {
     const wasAccepted = this.#channel?.isJoined();
     this.#drop();
     const wait = error ? backOff(this.tries++, 4_000, 60_000) : backOff(this.tries++, 200, 10_000);
@@ -150,6 +184,8 @@ export class Membership {
   #drop(): void {
     const channel = this.#channel;
     this.#channel = undefined;
+    this.#refresh = undefined;
+    this.shared?.socket.stopLoading(this);
     this.#attempt++;
     clearTimeout(this.#timer);
     // Not at once: phoenix may be in the middle of an event, after which it would rejoin the channel.

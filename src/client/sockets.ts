@@ -1,6 +1,9 @@
-import { LongPoll, Socket } from 'phoenix';
 import { OFFER, OFFER_DELTAS } from '../protocol/wire.ts';
 import { backOff } from '../protocol/back-off.ts';
+import { COMPRESSION_OFFER } from '../protocol/compression.ts';
+import { canInflate } from './inflate.ts';
+import { PatientPoll } from './patient-poll.ts';
+import { PatientSocket } from './patient-socket.ts';
 
 /** A silent loss is noticed within two of these. */
 const HEARTBEAT_MS = 10_000;
@@ -14,7 +17,7 @@ const LONG_POLL_LINGER_MS = 500;
 export const platform = { WebSocket: globalThis.WebSocket };
 
 export interface SharedSocket {
-  socket: Socket;
+  socket: PatientSocket;
   /** Each joined topic, with what to do when the page goes away for good. */
   topics: Map<string, () => void>;
   /** Its connection takes no more joins, because the cookies that it was opened with may be out of date. */
@@ -47,7 +50,7 @@ function createSocket(url: URL, mayPoll: boolean): SharedSocket {
     polling = pollNext;
     pollNext = mayPoll && !polling;
     const transport = polling
-      ? (new LongPoll(endpoint) as unknown as WebSocket)
+      ? (new PatientPoll(endpoint) as unknown as WebSocket)
       : new platform.WebSocket(endpoint);
     clearTimeout(timer);
     timer = setTimeout(
@@ -63,15 +66,19 @@ function createSocket(url: URL, mayPoll: boolean): SharedSocket {
     ({ persisted }) => persisted || topics.forEach((leave) => leave()),
   );
 
-  const socket = new Socket(url.origin + url.pathname.replace(/(\/websocket)?\/*$/, ''), {
+  const socket = new PatientSocket(url.origin + url.pathname.replace(/(\/websocket)?\/*$/, ''), {
     transport: openTransport,
-    params: { ...Object.fromEntries(url.searchParams), [OFFER]: OFFER_DELTAS },
+    params: {
+      ...Object.fromEntries(url.searchParams),
+      [OFFER]: OFFER_DELTAS,
+      ...(canInflate() && { [COMPRESSION_OFFER]: 1 }),
+    },
     heartbeatIntervalMs: HEARTBEAT_MS,
     reconnectAfterMs: () => backOff(failures++, 200, 5_000),
     reconnectWhenHidden: true,
     // Without a store of its own, phoenix reads sessionStorage, which throws in a sandboxed frame.
     sessionStorage: {},
-  } as object);
+  });
   socket.onOpen(() => void (pollNext = false));
   socket.onMessage(() => void (failures = 0));
 
