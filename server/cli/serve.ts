@@ -80,6 +80,8 @@ export async function serve(args: string[]): Promise<void> {
 
   // A promise or a timer that a handler left behind must not take the other visitors down.
   const logger = options.logger ?? console;
+  // If the reader of our output has gone, logging that failure would fail again, without end.
+  for (const output of [process.stdout, process.stderr]) output.on('error', () => undefined);
   process.on('uncaughtException', (error) => logger.error('Code outside any handler failed:', error));
 
   const url = await server.listen(port, values.host).catch(async (error: Error) => {
