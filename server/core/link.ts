@@ -4,6 +4,8 @@ import type { Ref } from './frames.ts';
 export interface Transport {
   /** A large frame also comes as `parts`, which join to `text`. Visitors who see the same value get the same part. */
   send(text: string, parts?: readonly string[]): void;
+  /** What `send` sends goes out in one write. */
+  inOneWrite?(send: () => void): void;
   /** Bytes sent and not yet taken by the client. */
   readonly buffered: number;
   close(code: number, reason: string): void;

@@ -102,6 +102,13 @@ export class Sync implements Stale {
 
   /** Sends what the client lacks. */
   flush(): void {
+    const { transport } = this.link.connection;
+    // A patch and its answer are two frames, and a write costs more than making both.
+    if (this.#outgoing && transport.inOneWrite) transport.inOneWrite(() => this.#flush());
+    else this.#flush();
+  }
+
+  #flush(): void {
     const { link } = this;
     const { store } = this.source.room;
     const publisher = this.#publisher;

@@ -173,8 +173,9 @@ export function createServer(options: ServerOptions): LiveServer {
     if (closed) throw new Error('The server was closed, so it cannot listen. Create a new one.');
     // Node's limit on a whole request would end a long upload, so idle time is limited instead.
     const server = createHttpServer({ requestTimeout: 0, headersTimeout: HEADERS_TIMEOUT_MS }, notFound);
-    server.setTimeout(IDLE_TIMEOUT_MS);
     takeRoutes(server);
+    // For requests only: the server's own timeout would leave a timer on every WebSocket.
+    server.on('request', ({ socket }: IncomingMessage) => socket.setTimeout(IDLE_TIMEOUT_MS));
     await once(server.listen(port, host), 'listening');
     detachers.push(async () => {
       const deadline = setTimeout(() => server.closeAllConnections(), CLOSE_GRACE_MS);

@@ -58,6 +58,15 @@ export class SocketTransport implements Transport {
     }
   }
 
+  inOneWrite(send: () => void): void {
+    this.stream.cork();
+    try {
+      send();
+    } finally {
+      this.stream.uncork();
+    }
+  }
+
   /** A page sees each binary message arrive, and an empty one ends the frame. Fragments reach it as one text. */
   #sendInPieces(bytes: Buffer, form: 'messages' | 'fragments'): void {
     const binary = form === 'messages';
