@@ -1,3 +1,5 @@
+import { relative } from 'node:path';
+import { parseArgs } from 'node:util';
 import { playwrightLauncher } from '@web/test-runner-playwright';
 import { chromiumOptions, firefoxOptions } from './scripts/browsers.js';
 import { startRelay } from './test/support/relay.js';
@@ -20,6 +22,18 @@ const page =
 // The runner's own scripts are inline. What counts is that eval is not allowed.
 const NO_EVAL = `<meta http-equiv="Content-Security-Policy" content="script-src 'self' 'unsafe-inline'">`;
 
+// `--files` replaces the main list of files but not a group's, so the group is narrowed here.
+const TEMPLATE_TESTS = 'test/browser/template/';
+const { values, positionals } = parseArgs({
+  options: { files: { type: 'string', multiple: true }, group: { type: 'string' } },
+  strict: false,
+});
+const chosen = [...(values.files ?? []), ...positionals.filter((name) => name.endsWith('.js'))];
+const cspFiles = chosen.length
+  ? chosen.filter((file) => relative('.', file).startsWith(TEMPLATE_TESTS))
+  : [`${TEMPLATE_TESTS}*.test.js`];
+const csp = { name: 'csp', files: cspFiles, testRunnerHtml: page('live-template.csp.js', NO_EVAL) };
+
 export default {
   hostname: '127.0.0.1',
   nodeResolve: { exportConditions: ['browser', 'production'] },
@@ -29,12 +43,7 @@ export default {
   testFramework: { config: { timeout: 20_000 } },
   browserLogs: Boolean(process.env.LOGS),
   plugins: [{ name: 'relay', serverStop: () => relay.close() }],
-  groups: [
-    { name: 'normal', files: 'test/browser/**/*.test.js', testRunnerHtml: page('live-template.js') },
-    {
-      name: 'csp',
-      files: 'test/browser/template/*.test.js',
-      testRunnerHtml: page('live-template.csp.js', NO_EVAL),
-    },
-  ],
+  files: 'test/browser/**/*.test.js',
+  testRunnerHtml: page('live-template.js'),
+  groups: cspFiles.length ? [csp] : [],
 };
