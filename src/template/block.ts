@@ -1,65 +1,62 @@
-import type { Scope } from './scope.ts';
+import { childrenOf, dom, isElement } from './dom.ts';
+import { rememberTexts, withContent } from './region.ts';
 import type { Binder, Context } from './types.ts';
 
 /** Markup that a directive shows any number of times. `source` is one element, or a fragment. */
 export interface Blueprint {
   source: Node;
   bind?: Binder;
+  hasTransition?: boolean;
+  /** Its element moves itself elsewhere, with `:portal`. */
+  hasPortal?: boolean;
 }
 
-/** One live copy of a blueprint. Nested blocks come and go, but always between `first` and `last`. */
+/** One live copy of a blueprint. */
 export class Block {
+  /** The copy of the blueprint's source, which holds the block's nodes until it is placed. */
+  readonly copy: Node;
+  /** Nested blocks come and go, but always after it. */
   readonly first: ChildNode;
-  readonly last: ChildNode;
+  readonly scope: Context['scope'];
+  /** For a fragment: its nodes, without those of nested blocks. */
+  readonly #topLevel: ChildNode[] | undefined;
   readonly #running: Context['running'] = [];
-  /** Until its first `place`. */
-  #unplaced: Node | undefined;
 
   constructor(
-    { source, bind }: Blueprint,
-    anchor: Node,
-    { host, depth }: Context,
-    readonly scope: Scope,
+    readonly blueprint: Blueprint,
+    document: Document,
+    { host, depth, region, part }: Omit<Context, 'running' | 'scope'>,
+    scope: Context['scope'],
   ) {
-    const copy = (this.#unplaced = anchor.ownerDocument!.importNode(source, true));
-    const isElement = copy.nodeType === 1;
-    this.first = isElement ? (copy as Element) : copy.firstChild!;
-    this.last = isElement ? (copy as Element) : copy.lastChild!;
-    bind?.(copy, { host, scope, depth: depth + 1, running: this.#running });
+    const copy = (this.copy = document.importNode(blueprint.source, true));
+    this.scope = scope;
+    this.#topLevel = isElement(copy) ? undefined : rememberTexts(childrenOf(copy));
+    this.first = this.#topLevel?.[0] ?? (copy as Element);
+    blueprint.bind?.(copy, { host, scope, region, part, depth: depth + 1, running: this.#running });
   }
 
-  #nodes(): ChildNode[] {
-    const nodes = [this.first];
-    for (let node: ChildNode | null = this.first; node !== this.last && (node = node.nextSibling);)
-      nodes.push(node);
-    return nodes;
-  }
-
-  /** Puts the block before `next`. */
-  place(next: Node): void {
-    const parent = next.parentNode as ParentNode & { moveBefore?: Node['insertBefore'] };
-    if (this.#unplaced) {
-      parent.insertBefore(this.#unplaced, next);
-      this.#unplaced = undefined;
-      return;
-    }
-    // `moveBefore` keeps focus, frames and open dialogs. Without it, at least the focus can be put back.
-    const focused = (parent.getRootNode() as Document).activeElement as HTMLElement | null | undefined;
-    for (const node of this.#nodes()) {
-      if (parent.moveBefore && parent.isConnected) parent.moveBefore(node, next);
-      else {
-        parent.insertBefore(node, next);
-        if (focused && node.contains(focused)) focused.focus({ preventScroll: true });
-      }
-    }
+  nodes(): ChildNode[] {
+    return this.#topLevel ? withContent(this.#topLevel) : [this.first];
   }
 
   stop(): void {
-    for (const item of this.#running) item.stop();
+    stopAll(this.#running);
   }
 
   remove(): void {
+    const nodes = this.nodes();
     this.stop();
-    for (const node of this.#nodes()) node.remove();
+    for (const node of nodes) dom(node).remove();
+  }
+}
+
+/** A clean-up may be the page's own code, and its failure must not keep the others from running. */
+export function stopAll(running: Context['running']): void {
+  for (const item of running) {
+    try {
+      item.stop();
+    } catch (error) {
+      console.error('live-template: a clean-up failed.', error);
+    }
   }
 }

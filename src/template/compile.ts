@@ -4,7 +4,10 @@ import { each } from './directives/each.ts';
 import { conditional, type Branch } from './directives/if.ts';
 import { binderFor } from './directives/index.ts';
 import { scoped } from './directives/scope.ts';
+import { use } from './directives/use.ts';
+import { childrenOf, contentOf, dom, isElement, isTemplate } from './dom.ts';
 import { report } from './expression.ts';
+import { Region } from './region.ts';
 import type { Binder, Directive } from './types.ts';
 
 const STRUCTURAL = /^(each|if|else|scope|with)$/;
@@ -12,17 +15,19 @@ const STRUCTURAL = /^(each|if|else|scope|with)$/;
 /** The branches of the `:if` that an anchor stands for, so that a following `:else` can join them. */
 const chains = new WeakMap<Node, Branch[]>();
 
-export const isTemplate = (node: Node): node is HTMLTemplateElement =>
-  (node as Element).localName === 'template';
+/** The empty text nodes that stand in a compiled element's place. */
+const anchors = new WeakSet<Node>();
 
 export const directiveNames = (element: Element): string[] =>
-  element.getAttributeNames().filter((name) => name.startsWith(prefix));
+  dom(element)
+    .getAttributeNames()
+    .filter((name) => name.startsWith(prefix));
 
 function takeDirectives(element: Element): Directive[] {
-  const where = element.localName + (element.getAttribute('id')?.replace(/^/, '#') ?? '');
+  const where = dom(element).localName + (dom(element).getAttribute('id')?.replace(/^/, '#') ?? '');
   return directiveNames(element).flatMap((name) => {
-    const expression = element.getAttribute(name)!;
-    element.removeAttribute(name);
+    const expression = dom(element).getAttribute(name)!;
+    dom(element).removeAttribute(name);
     const joined = name.slice(prefix.length);
     // `:id:name="x"` is two directives, but a sequence such as `:onfocus..onblur` is one.
     return (joined.includes('..') ? [joined] : joined.split(':')).map((attribute) => {
@@ -37,26 +42,55 @@ function take(directives: Directive[], name: string): Directive | undefined {
   return index < 0 ? undefined : directives.splice(index, 1)[0];
 }
 
+const has = (directives: Directive[], name: RegExp): boolean =>
+  directives.some((directive) => name.test(directive.name));
+
 function replaceWithAnchor(element: Element): Text {
-  const anchor = element.ownerDocument.createTextNode('');
-  element.replaceWith(anchor);
+  const anchor = dom(element).ownerDocument.createTextNode('');
+  dom(element).replaceWith(anchor);
+  anchors.add(anchor);
   return anchor;
 }
 
+const inertFragmentFor = (element: Element): DocumentFragment =>
+  dom(element).ownerDocument.createElement('template').content;
+
+/** Compiles a copy of a <template> of the page's, which stays as it is. */
+export const compileTemplate = (template: Element): Blueprint =>
+  compileBlueprint(inertFragmentFor(template).ownerDocument.importNode(template, true), []);
+
 /** Compiles an element, with the directives that it has left, as markup to be copied. */
-export function compileBlueprint(element: Element, directives: Directive[] = []): Blueprint {
-  const { content: source } = element.ownerDocument.createElement('template');
-  let bind: Binder | undefined;
+function compileBlueprint(element: Element, directives: Directive[]): Blueprint {
+  // With `:each` and `:if` on one element, both have the transition.
+  const hasTransition = has(directives, /^transition$/);
+  if (!has(directives, /^(each|if)$/)) take(directives, 'transition');
+  const traits = { hasTransition, hasPortal: has(directives, /^portal$/) };
+  const source = inertFragmentFor(element);
+  // The empty text is the block's `first`, since an anchor has its own blocks before it.
   if (isTemplate(element) && !directives.length) {
-    // The empty text is the block's `first`, since an anchor has its own blocks before it.
-    source.append('', ...element.content.childNodes);
-    return { source, bind: compileChildren(source) };
+    source.append('', ...childrenOf(contentOf(element)));
+    return { ...traits, source, bind: compileChildren(source) };
   }
   source.append('', element);
   const bindElement = compileElement(element, directives);
-  if (source.lastChild === element) return { source: element, bind: bindElement };
-  if (bindElement) bind = (copy, context) => bindElement(copy.lastChild!, context);
-  return { source, bind };
+  if (source.lastChild === element) return { ...traits, source: element, bind: bindElement };
+  return {
+    ...traits,
+    source,
+    bind: bindElement && ((copy, context) => bindElement(copy.lastChild!, context)),
+  };
+}
+
+/** A directive that cannot start says so, and the others go on. */
+function guarded(directive: Directive, siblings: Directive[]): Binder {
+  const bind = binderFor(directive, siblings);
+  return (node, context) => {
+    try {
+      bind(node, context);
+    } catch (error) {
+      report(directive, error, context.host);
+    }
+  };
 }
 
 /** The binder is for the node that then stands in the element's place: the element, or an anchor. */
@@ -64,11 +98,22 @@ function compileElement(element: Element, directives: Directive[]): Binder | und
   const structural = directives.find(({ name }) => STRUCTURAL.test(name));
   if (structural) return compileStructure(element, take(directives, structural.name)!, directives);
 
-  const fills = directives.some(({ name }) => name === 'text' || name === 'html');
+  const part = take(directives, 'use');
+  if (part && isTemplate(element)) {
+    replaceWithAnchor(element);
+    return use(part, compileTemplate);
+  }
+  if (part) {
+    const inner = dom(element).ownerDocument.createElement('template');
+    inner.setAttribute(`${prefix}use`, part.expression);
+    dom(element).replaceChildren(inner);
+  }
+  const fills = has(directives, /^(text|html)$/);
   if (fills && isTemplate(element)) replaceWithAnchor(element);
   // A nested <live-template> owns its content. Children come first, so that a <select> has its options.
-  const children = fills || element.localName === 'live-template' ? undefined : compileChildren(element);
-  const binders = directives.map((directive) => binderFor(directive, directives));
+  const ownsContent = fills || element.localName === 'live-template' || isTemplate(element);
+  const children = ownsContent ? undefined : compileChildren(element);
+  const binders = directives.map((directive) => guarded(directive, directives));
   if (children) binders.unshift(children);
   if (binders.length < 2) return binders[0];
   return (node, context) => {
@@ -87,7 +132,7 @@ function compileStructure(element: Element, directive: Directive, rest: Directiv
     return each(
       directive,
       take(rest, 'key'),
-      JSON.stringify(rest) + element.innerHTML,
+      JSON.stringify(rest) + dom(element).innerHTML,
       compileBlueprint(element, rest),
     );
   }
@@ -103,7 +148,7 @@ function compileStructure(element: Element, directive: Directive, rest: Directiv
     return conditional(branches);
   }
   let previous = anchor.previousSibling;
-  while (previous && previous.nodeType !== 1 && !chains.has(previous)) previous = previous.previousSibling;
+  while (previous && !isElement(previous) && !chains.has(previous)) previous = previous.previousSibling;
   const chain = previous && chains.get(previous);
   if (!chain) return (_node, { host }) => report(directive, 'It must follow an element with :if.', host);
   chain.push(branch);
@@ -117,17 +162,20 @@ function compileStructure(element: Element, directive: Directive, rest: Directiv
  */
 export function compileChildren(parent: Node): Binder | undefined {
   const steps: [index: number, bind: Binder][] = [];
-  [...parent.childNodes].forEach((child, index) => {
-    const bind = child.nodeType === 1 && compileElement(child as Element, takeDirectives(child as Element));
+  childrenOf(parent).forEach((child, index) => {
+    const bind = isElement(child) && compileElement(child, takeDirectives(child));
     if (bind) steps.push([index, bind]);
   });
   if (!steps.length) return undefined;
-  return (copy, context) => {
+  // A fragment's nodes end up in the region of the directive that shows it.
+  const isRegion = isElement(parent) && childrenOf(parent).some((child) => anchors.has(child));
+  return (copy, outer) => {
+    const context = isRegion ? { ...outer, region: new Region(copy, outer.region.watcher) } : outer;
     // Blocks are put before their anchors, so walking forwards never meets one.
-    let node = copy.firstChild!;
+    let node = dom(copy).firstChild!;
     let position = 0;
     for (const [index, bind] of steps) {
-      for (; position < index; position++) node = node.nextSibling!;
+      for (; position < index; position++) node = dom(node).nextSibling!;
       bind(node, context);
     }
   };

@@ -1,52 +1,81 @@
-import { Block, type Blueprint } from './block.ts';
-import { compileBlueprint, compileChildren, directiveNames, isTemplate } from './compile.ts';
+import { stopAll, type Block, type Blueprint } from './block.ts';
+import { compileChildren, compileTemplate, directiveNames } from './compile.ts';
+import { childrenOf, contentOf, isTemplate } from './dom.ts';
 import { keepDrafts } from './forms/prerendered.ts';
-import type { Context } from './types.ts';
+import { Region, RegionWatcher } from './region.ts';
+import { Slot } from './slot.ts';
+import type { Context, RootContext } from './types.ts';
 
-/** What the page wrote inside an element: a template, and perhaps a fallback to show until there is state. */
+/** The <template> elements under `parent`, also those inside other templates. */
+const templatesIn = (parent: ParentNode): HTMLTemplateElement[] =>
+  [...parent.querySelectorAll('template')].flatMap((template) => [
+    template,
+    ...templatesIn(contentOf(template)),
+  ]);
+
+/** What the page wrote inside an element: a template, perhaps its parts, and a fallback to show until there is state. */
 export class Markup {
   readonly #element: Element;
   readonly #blueprint: Blueprint | undefined;
   /** The children as they were, in an inert document. */
   readonly #original: DocumentFragment;
+  readonly #parts: Map<string, Element>;
   #running: Context['running'] | undefined;
+  #watcher: RegionWatcher | undefined;
   #used = false;
 
   constructor(element: Element) {
     this.#element = element;
-    this.#original = element.ownerDocument.createElement('template').content;
-    const copy = (node: Node): Node => this.#original.ownerDocument.importNode(node, true);
-    this.#original.append(...[...element.childNodes].map(copy));
-    const template = [...element.children].find(
-      (child) => isTemplate(child) && !directiveNames(child).length,
+    const original = (this.#original = element.ownerDocument.createElement('template').content);
+    original.append(...childrenOf(element).map((node) => original.ownerDocument.importNode(node, true)));
+    const templates = templatesIn(original).filter(({ id }) => id);
+    this.#parts = new Map(templates.map((template) => [template.id, template]));
+    const isPart = ({ id }: Element): boolean => !!id && element.innerHTML.includes(`:use="${id}"`);
+    const main = [...element.children].find(
+      (child) => isTemplate(child) && !directiveNames(child).length && !isPart(child),
     );
-    this.#blueprint = template && compileBlueprint(copy(template) as Element);
+    this.#blueprint = main && compileTemplate(main);
+  }
+
+  findPart(id: string): Element | undefined {
+    const element = this.#element;
+    const found =
+      this.#parts.get(id) ??
+      (element.getRootNode() as Partial<Document>).getElementById?.(id) ??
+      element.ownerDocument.getElementById(id);
+    return found && isTemplate(found) ? found : undefined;
   }
 
   /**
    * A <template> takes the fallback's place when there is state. Bare children go live at once and in
    * place, so that their events are kept and other scripts' references to them hold.
    */
-  start(context: Omit<Context, 'running'>, hasState: boolean): void {
+  start(root: RootContext, hasState: boolean): void {
     const element = this.#element;
-    if (this.#running || (this.#blueprint && !hasState)) return;
-    const running: Context['running'] = (this.#running = []);
-    if (this.#blueprint) {
-      const block = new Block(this.#blueprint, element, { ...context, running }, context.scope);
-      running.push(block);
-      if (element.hasAttribute('prerender')) keepDrafts(element);
-      element.replaceChildren('');
-      block.place(element.firstChild!);
-    } else {
-      this.restore();
-      compileChildren(element)?.(element, { ...context, running });
-    }
+    const blueprint = this.#blueprint;
+    if (this.#running || (blueprint && !hasState)) return;
+    if (!blueprint) this.restore();
+    else if (element.hasAttribute('prerender')) keepDrafts(element);
+    if (blueprint) element.replaceChildren(element.ownerDocument.createTextNode(''));
+    const bindInPlace = blueprint ? undefined : compileChildren(element);
     this.#used = true;
+    this.#running = [];
+    this.#watcher = new RegionWatcher(element);
+    const context: Context = { ...root, running: this.#running, region: new Region(element, this.#watcher) };
+    if (!blueprint) return bindInPlace?.(element, context);
+    const blocks: Block[] = [];
+    const slot = new Slot(element.firstChild!, context, () => blocks);
+    slot.update(() => blocks.push(slot.add(blueprint, root.scope)));
+  }
+
+  mendLists(): void {
+    this.#watcher?.mendLists();
   }
 
   stop(): void {
-    for (const item of this.#running ?? []) item.stop();
-    this.#running = undefined;
+    stopAll(this.#running ?? []);
+    this.#watcher?.stop();
+    this.#running = this.#watcher = undefined;
   }
 
   /** Puts the fallback, or the bare children, back. */

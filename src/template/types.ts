@@ -1,3 +1,4 @@
+import type { Region } from './region.ts';
 import type { Scope } from './scope.ts';
 
 /** One directive of a template. All the rows of a list share it. */
@@ -20,6 +21,8 @@ export interface Host {
   send(name: string, origin?: Origin, payload?: unknown): Promise<unknown> | undefined;
   /** The DOM event type that `:send<name>` stands for. Attribute names lose their capitals. */
   eventType(name: string): string;
+  /** The <template> that `:use` names. */
+  findPart(id: string): Element | undefined;
 }
 
 export interface Origin {
@@ -28,11 +31,18 @@ export interface Origin {
   modifiers: string[];
 }
 
-export interface Context {
+export interface RootContext {
   host: Host;
   scope: Scope;
   /** How many blocks lie around it. */
   depth: number;
+}
+
+export interface Context extends RootContext {
+  /** The nearest element among whose children blocks come and go. */
+  region: Region;
+  /** Inside a part: how many lie around it, and what all under the outermost have in common. */
+  part?: { depth: number; tree: { isEndless: boolean } };
   /** What to stop when the block goes. */
   running: { stop(): void }[];
 }

@@ -10,7 +10,7 @@ import { currentOrigin } from './listen.ts';
 import { Markup } from './markup.ts';
 import { Scope } from './scope.ts';
 import { Sender } from './sender.ts';
-import type { Context, Host, Origin } from './types.ts';
+import type { Host, Origin, RootContext } from './types.ts';
 
 /** What a view shows, and where its events go. */
 export interface Source {
@@ -52,6 +52,7 @@ export class View {
   /** Only for a prerendered element, whose own children are a visitor's content. */
   readonly #fallback: DocumentFragment | undefined;
   #showsFallback = false;
+  #pending = 0;
   #sender = this.#createSender();
   #context = this.#createContext(this.#sender);
   #source: Source = { status: 'connecting' };
@@ -88,10 +89,11 @@ export class View {
   }
 
   /** Directives keep their sender, so a debounced event that outlasts `clear` cannot reach the next visitor. */
-  #createContext(sender: Sender): Omit<Context, 'running'> {
+  #createContext(sender: Sender): RootContext {
     const host: Host = {
       report: (message) => this.#onError(new LiveError('template', message)),
       eventType: (name) => this.#eventType(name),
+      findPart: (id) => this.#markup.findPart(id),
       send: (name, origin, payload) => sender.send(this.#source.liveState, name, origin, payload),
     };
     const scope = new Scope({
@@ -108,13 +110,16 @@ export class View {
   show(source = this.#source): void {
     const { state, status, liveState } = (this.#source = source);
     const failure = this.#sender.failure?.error;
+    const pending = liveState?.pending ?? 0;
+    if (pending < this.#pending) this.#markup.mendLists();
+    this.#pending = pending;
     batch(() => {
       this.#live.update({
         status,
         error: source.error ?? failure,
         errors: failure?.errors ?? NO_ERRORS,
         uploads: this.#sender.uploads,
-        pending: (liveState?.pending ?? 0) + this.#sender.uploading,
+        pending: pending + this.#sender.uploading,
       });
       this.#readiness.update({ ready: !!state });
       this.#state.update(withEdits(liveState, state ?? {}) as Record<string, unknown>);

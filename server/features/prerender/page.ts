@@ -20,9 +20,16 @@ function findAll(parent: Parsed.ParentNode, tagName: string): Parsed.Element[] {
 
 const read = (html: string): Parsed.Document => parse(html, { sourceCodeLocationInfo: true });
 
-function spliceFor(element: Parsed.Element, { state, identity }: FirstState, html: string): Splice {
+function spliceFor(
+  element: Parsed.Element,
+  { state, identity }: FirstState,
+  html: string,
+  parts: Parsed.Element[],
+): Splice {
+  const isPart = (node: Parsed.Element): boolean =>
+    parts.includes(node) && html.includes(`:use="${attribute(node, 'id')}"`);
   const isTemplate = (node: Parsed.ChildNode): node is Parsed.Template =>
-    'content' in node && !node.attrs.some(({ name }) => name.startsWith(':'));
+    'content' in node && !node.attrs.some(({ name }) => name.startsWith(':')) && !isPart(node);
   const template = element.childNodes.find(isTemplate);
   const { startTag, endTag } = element.sourceCodeLocation!;
   if (!template || !endTag)
@@ -30,6 +37,10 @@ function spliceFor(element: Parsed.Element, { state, identity }: FirstState, htm
   const { startOffset, endOffset } = template.sourceCodeLocation!;
   const afterName = startTag!.startOffset + '<live-template'.length;
   const whose = identity ? ` first-identity="${identity}"` : '';
+  const ownParts = element.childNodes
+    .filter((node): node is Parsed.Element => 'content' in node && isPart(node))
+    .map(({ sourceCodeLocation: at }) => html.slice(at!.startOffset, at!.endOffset))
+    .join('');
   const start = ` first-state="${escapeHtml(JSON.stringify(state))}"${whose}${html.slice(afterName, startTag!.endOffset)}`;
   // The page shows it again after a sign-out.
   const fallback = html.slice(startTag!.endOffset, startOffset) + html.slice(endOffset, endTag.startOffset);
@@ -37,7 +48,7 @@ function spliceFor(element: Parsed.Element, { state, identity }: FirstState, htm
   return [
     afterName,
     endTag.startOffset,
-    start + html.slice(startOffset, endOffset) + keptFallback + render(template, state),
+    start + html.slice(startOffset, endOffset) + ownParts + keptFallback + render(template, state, parts),
   ];
 }
 
@@ -83,8 +94,9 @@ export async function joinPage(
   const states = await Promise.all(marked.map(stateFor));
 
   function fill(): string {
+    const parts = findAll(document, 'template').filter((template) => attribute(template, 'id'));
     const fills = marked.flatMap((element, index) =>
-      states[index] ? [spliceFor(element, states[index], html)] : [],
+      states[index] ? [spliceFor(element, states[index], html, parts)] : [],
     );
     // An element inside another's fallback is gone with it.
     const splices = fills.filter(([start]) => !fills.some(([from, to]) => from < start && start < to));

@@ -5,7 +5,8 @@ import { View } from '../../../src/template/view.ts';
 import { serialize, STAND_IN_SELECT } from './serialize.ts';
 
 /** These need a browser, or act only when something happens. */
-const BROWSER_ONLY = /^(on|send)|^(ref|fx|mount|intersect|resize|portal|change|optimistic)\b|^open.*\.modal/;
+const BROWSER_ONLY =
+  /^(on|send)|^(ref|fx|mount|intersect|resize|portal|change|optimistic|transition)\b|^open.*\.modal/;
 
 /** linkedom lacks most of the properties by which the directive knows these. */
 const BOOLEAN =
@@ -52,11 +53,12 @@ function copyInto(parent: Element, source: Parsed.ChildNode): void {
   for (const child of ('content' in source ? source.content : source).childNodes) copyInto(element, child);
 }
 
-/** Renders a template once, with the code that the browser uses. Throws if any expression fails. */
-export function render(template: Parsed.Template, state: object): string {
+/** Renders a template once, with the code that the browser uses. `parts` are the page's templates that have an id. Throws if any expression fails. */
+export function render(template: Parsed.Template, state: object, parts: Parsed.Element[]): string {
   const { document } = parseHTML('<!doctype html><html><body><div></div></body></html>');
   const host = document.querySelector('div')!;
   copyInto(host, template);
+  for (const part of parts) copyInto(document.body, part);
   const errors: Error[] = [];
   const view = new View(host, (error) => errors.push(error));
   try {

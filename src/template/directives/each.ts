@@ -1,9 +1,10 @@
 import { idOf, isObject } from '../../protocol/json.ts';
 import { changedRange, matchKeys, rowsThatStay } from '../../protocol/list-match.ts';
 import { mirrorOf } from '../../state/mirror.ts';
-import { Block, type Blueprint } from '../block.ts';
+import type { Block, Blueprint } from '../block.ts';
 import { evaluate, report, watch } from '../expression.ts';
 import { Scope } from '../scope.ts';
+import { Slot } from '../slot.ts';
 import type { Binder, Directive } from '../types.ts';
 
 const SYNTAX = /^\s*\(?\s*([^\s,()]+)(?:\s*,\s*([^\s,()]+))?(?:\s*\)\s*|\s+)(?:in|of)(?![\w$])(.+)/s;
@@ -26,7 +27,7 @@ export function each(
   const [, itemName = '', namedIndex, listExpression] = SYNTAX.exec(directive.expression) ?? [];
   const indexName = namedIndex ?? '$';
   // One new row changes the index of all that follow, which costs nothing where no expression can read it.
-  const readsIndex = namedIndex || /\$(?![\w{])/.test(markup);
+  const readsIndex = namedIndex || /\$(?![\w{])|\buse\b/.test(markup);
   // The default needs no expression run for each row.
   if (key?.expression.trim() === `${itemName}.id`) key = undefined;
 
@@ -36,7 +37,7 @@ export function each(
     let shown: unknown[] = [];
     let keys: unknown[] = [];
     let fixed: unknown;
-    context.running.push({ stop: () => rows.forEach((row) => row.stop()) });
+    const slot = new Slot(anchor, context, () => rows, blueprint);
 
     function rowScope(item: unknown, index: unknown): Scope {
       const scope = new Scope(context.scope.ground, context.scope);
@@ -76,7 +77,7 @@ export function each(
 
       const kept = new Uint8Array(old.length);
       for (const source of sources) if (source >= 0) kept[source] = 1;
-      old.forEach((row, position) => kept[position] || row.remove());
+      old.forEach((row, position) => kept[position] || slot.remove(row, keys[start + position]));
 
       // Each row that is new or has moved goes before the next one that stays.
       const tail = rows.slice(oldEnd);
@@ -85,9 +86,11 @@ export function each(
         if (stays[offset]) return old[source]!;
         if (staying < offset) staying = stays.includes(1, offset) ? stays.indexOf(1, offset) : Infinity;
         const position = start + offset;
-        const row =
-          old[source] ?? new Block(blueprint, anchor, context, rowScope(items[position], indexOf(position)));
-        row.place((old[sources[staying]!] ?? tail[0])?.first ?? anchor);
+        const next = old[sources[staying]!] ?? tail[0];
+        const row = old[source];
+        if (!row)
+          return slot.add(blueprint, rowScope(items[position], indexOf(position)), nextKeys[position], next);
+        slot.move(row, next);
         return row;
       });
 
@@ -105,6 +108,6 @@ export function each(
       [shown, keys, fixed] = [items, nextKeys, hasFixedKeys];
     }
 
-    watch(anchor, directive, context, render, listExpression);
+    watch(anchor, directive, context, (value) => slot.update(() => render(value)), listExpression);
   };
 }

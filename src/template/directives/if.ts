@@ -1,6 +1,7 @@
-import { Block, type Blueprint } from '../block.ts';
+import type { Block, Blueprint } from '../block.ts';
 import { evaluate, report, watch } from '../expression.ts';
 import { NOT_YET } from '../scope.ts';
+import { Slot } from '../slot.ts';
 import type { Binder, Directive } from '../types.ts';
 
 export interface Branch extends Blueprint {
@@ -11,9 +12,10 @@ export interface Branch extends Blueprint {
 export const conditional =
   (branches: Branch[]): Binder =>
   (anchor, context) => {
-    let shown: Branch | undefined;
+    /** Null while no branch holds, and undefined before the first render. */
+    let shown: Branch | null | undefined;
     let block: Block | undefined;
-    context.running.push({ stop: () => block?.stop() });
+    const slot = new Slot(anchor, context, () => (block ? [block] : []));
 
     function holds({ condition }: Branch): unknown {
       try {
@@ -25,11 +27,12 @@ export const conditional =
     }
 
     watch(anchor, branches[0]!.condition, context, (first) => {
-      const branch = branches.find((candidate, index) => (index ? holds(candidate) : first));
+      const branch = branches.find((candidate, index) => (index ? holds(candidate) : first)) ?? null;
       if (branch === shown) return;
-      shown = branch;
-      block?.remove();
-      block = branch && new Block(branch, anchor, context, context.scope);
-      block?.place(anchor);
+      slot.update(() => {
+        if (block) slot.remove(block, shown);
+        shown = branch;
+        block = branch ? slot.add(branch, context.scope, branch) : undefined;
+      });
     });
   };

@@ -14,8 +14,25 @@ import { checked, value } from './value.ts';
 /** `siblings` are all the directives on the element. */
 type Compiler = (directive: Directive, siblings: Directive[]) => Binder<never>;
 
+/** `:if` and `:each` take it, so one that gets here has neither beside it. */
+const transition = (): Binder => () => {
+  throw new Error('It must stand beside :if, :else or :each.');
+};
+
 const OURS = new Map<string, Compiler>(
-  Object.entries({ text, html, class: classes, style, value, checked, open, optimistic, ref, '': spread }),
+  Object.entries({
+    text,
+    html,
+    class: classes,
+    style,
+    value,
+    checked,
+    open,
+    optimistic,
+    ref,
+    transition,
+    '': spread,
+  }),
 );
 
 function compilerFor(directive: Directive): Compiler {

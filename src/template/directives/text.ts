@@ -1,4 +1,6 @@
+import { dom, isText } from '../dom.ts';
 import { watch } from '../expression.ts';
+import { rememberTexts } from '../region.ts';
 import type { Binder, Directive } from '../types.ts';
 
 /** As in sprae, a function is given the present value and returns the next. */
@@ -14,11 +16,18 @@ export const text =
   (node, context) => {
     let shown: string | undefined;
     watch(node, directive, context, (value) => {
-      const next = typeof value === 'string' ? value : toText(resolve(value, () => node.textContent));
+      const next = typeof value === 'string' ? value : toText(resolve(value, () => dom(node).textContent));
       if (next === shown) return;
-      const only = shown && node.firstChild;
-      if (only && only.nodeType === 3 && !only.nextSibling) only.nodeValue = next;
-      else node.textContent = next;
+      if (isText(node)) {
+        context.region.change(() => {
+          node.data = next;
+          rememberTexts([node]);
+        });
+      } else {
+        const only = shown && dom(node).firstChild;
+        if (only && isText(only) && !only.nextSibling) only.data = next;
+        else dom(node).textContent = next;
+      }
       shown = next;
     });
   };
