@@ -112,3 +112,16 @@ it('a first paint for an identity says whose it is, and keeps the fallback for a
   expect(html).toContain(`first-identity="${identity}"`);
   expect(html).toContain('<template data-fallback><i>Sign in</i></template>');
 });
+
+it('a first paint shows parts, and no transition', async () => {
+  const { server } = await start({ a: { state: () => ({ tree: { n: 1, more: [{ n: 2, more: [] }] } }) } });
+  const node =
+    '<template id="node"><b :text="tree.n"></b><i :each="tree in tree.more" :use="node" :transition></i></template>';
+  const own =
+    '<template id="own"><svg><template :each="n in 2"><circle></circle></template></svg></template>';
+  const page = `${node}<live-template topic="a" prerender>${own}<template><p :use="node"></p><template :use="own"></template></template></live-template>`;
+  const { html } = await server.prerender(page, { headers: {} });
+  expect(html).toContain(
+    `${own}<p><b>1</b><i><b>2</b></i></p><svg><circle></circle><circle></circle></svg></live-template>`,
+  );
+});

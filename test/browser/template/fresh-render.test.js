@@ -1,4 +1,5 @@
 import { seeded } from '../../support/random.js';
+import { DAMAGE } from '../support/damage.js';
 import { expect, live, logged, puppet } from '../support/index.js';
 
 const TEMPLATE = `
@@ -83,6 +84,38 @@ describe('after any patches, the DOM equals a fresh render', () => {
         else await page.set(below(2) ? state() : page.element.state);
         const fresh = await live(TEMPLATE, page.element.state, { server });
         expect(contentOf(page.element), `step ${step}`).to.equal(contentOf(fresh.element));
+        fresh.element.remove();
+      }
+      expect(logged).to.eql([]);
+    });
+  }
+});
+
+/** What a reader sees. A stand-in for a text that has not changed since may stay. */
+const visibleIn = (node) =>
+  node.nodeType === 3
+    ? node.data
+    : /font|mark/.test(node.localName)
+      ? [...node.childNodes].map(visibleIn).join('')
+      : `<${node.localName}>${[...node.childNodes].map(visibleIn).join('')}</>`;
+
+describe('it also does when other code swaps, merges and moves nodes', () => {
+  for (let seed = 11; seed <= 16; seed++) {
+    it(`seed ${seed}`, async () => {
+      const { state, change, below } = generator(seed);
+      const any = (list) => list[below(list.length)];
+      const server = await puppet();
+      const page = await live(TEMPLATE, state(), { server });
+      for (let step = 0; step < 30; step++) {
+        any(Object.values(DAMAGE))(any([page.element, ...page.$$('section')]));
+        const rows = page.$$('section > li, dd, dt');
+        const [row, target] = rows.length ? [any(rows), any(rows)] : [];
+        if (row !== target && below(2)) target.before(row);
+        const answered = page.element.liveState.pushEvent('moved');
+        await server.event();
+        await Promise.all([page.patch(change(page.element.state)), answered]);
+        const fresh = await live(TEMPLATE, page.element.state, { server });
+        expect(visibleIn(page.element), `step ${step}`).to.equal(visibleIn(fresh.element));
         fresh.element.remove();
       }
       expect(logged).to.eql([]);
