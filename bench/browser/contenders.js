@@ -61,8 +61,48 @@ export const contenders = {
     // prettier-ignore
     const draw = () => render(html`<table><tbody>${repeat(rows, (row) => row.id, (row) => html`<tr><td>${row.id}</td><td>${row.label}</td></tr>`)}</tbody></table>`, host);
     listen(url, {
-      state: (whole) => ((rows = whole), draw()),
-      patch: (patch) => (patch.forEach((operation) => applyToRows(rows, operation)), draw()),
+      state: (whole) => {
+        rows = whole;
+        draw();
+      },
+      patch: (patch) => {
+        for (const operation of patch) applyToRows(rows, operation);
+        draw();
+      },
+    });
+  },
+
+  async solid(host, url) {
+    const [{ batch, For }, { createStore, produce, reconcile }, { render }, { default: html }] =
+      await Promise.all([
+        import('solid-js'),
+        import('solid-js/store'),
+        import('solid-js/web'),
+        import('solid-js/html'),
+      ]);
+    const [list, setList] = createStore({ rows: [] });
+    // prettier-ignore
+    const tableRow = (row) => html`<tr><td textContent=${() => row.id}></td><td textContent=${() => row.label}></td></tr>`;
+    // prettier-ignore
+    render(() => html`<table><tbody><${For} each=${() => list.rows}>${tableRow}<//></tbody></table>`, host);
+    function apply(operation) {
+      // Splicing a plain copy is far quicker than shifting each row through the store's proxy.
+      if (operation.op === 'replace')
+        setList(
+          'rows',
+          produce((rows) => applyToRows(rows, operation)),
+        );
+      else {
+        setList('rows', (rows) => {
+          const copy = rows.slice();
+          applyToRows(copy, operation);
+          return copy;
+        });
+      }
+    }
+    listen(url, {
+      state: (rows) => setList('rows', reconcile(rows)),
+      patch: (patch) => batch(() => patch.forEach(apply)),
     });
   },
 

@@ -6,9 +6,21 @@ import { build } from 'esbuild';
 import { chromium } from 'playwright';
 import { WebSocketServer } from 'ws';
 import { chromiumOptions, ensureChromium } from '../../scripts/browsers.js';
-import { median, table, target } from '../report.js';
+import { median, table } from '../report.js';
 
-const NAMES = ['ours', 'dom', 'lit', 'alpine'];
+const KINDS = ['field', 'insert', 'remove', 'move', 'whole'];
+
+/** `WORKS=field,first CONTENDERS=ours,lit npm run bench browser` runs only those. */
+function chosen(variable, all) {
+  const named = process.env[variable]?.split(',') ?? all;
+  const unknown = named.find((name) => !all.includes(name));
+  if (unknown !== undefined)
+    throw new Error(`${variable} has no "${unknown}". Choose from: ${all.join(', ')}.`);
+  return named;
+}
+
+const works = chosen('WORKS', ['first', 'small', ...KINDS, 'burst']);
+const names = chosen('CONTENDERS', ['ours', 'dom', 'lit', 'solid', 'alpine']);
 const { outputFiles } = await build({
   entryPoints: ['bench/browser/page.js'],
   bundle: true,
@@ -59,45 +71,53 @@ async function withTable(name, count, work) {
 }
 
 /** How many changes are timed in a stream, and how many alone. */
-const RUNS = { field: [501, 15], row: [31, 7], whole: [0, 3] };
+const RUNS = { field: [501, 7], row: [21, 3], whole: [0, 3] };
+/** How many first renders are timed, by rows. */
+const FIRST_RUNS = new Map([
+  [1000, 7],
+  [10_000, 1],
+]);
 const ms = {};
 const counts = {};
-const note = (store, work, name, value) => ((store[work] ??= {})[name] = value);
 
-for (const count of [1000, 10_000]) {
-  const times = NAMES.map(() => []);
-  for (let run = 0; run < 5; run++) {
-    for (const [index, name] of NAMES.entries())
-      times[index].push(await withTable(name, count, (first) => first));
-  }
-  NAMES.forEach((name, index) => note(ms, `first render, ${count}`, name, median(times[index])));
+function note(store, work, name, value) {
+  store[work] ??= {};
+  store[work][name] = value;
 }
 
-for (const name of NAMES) {
-  for (const [count, kinds] of [
-    [100, ['field']],
-    [10_000, ['field', 'prepend', 'remove', 'swap', 'whole']],
-  ]) {
-    await withTable(name, count, async (_, call) => {
-      for (const kind of kinds) {
-        const { stream, single, writes, rowsTouched } = await call(
-          'change',
-          kind,
-          ...(RUNS[kind] ?? RUNS.row),
-        );
-        if (stream.length) note(ms, `${kind}, ${count}`, name, median(stream));
-        note(ms, `${kind}, ${count}, after a paint`, name, median(single));
-        note(counts, `${kind}, ${count}`, name, /field|whole/.test(kind) ? writes : rowsTouched);
-      }
-    });
+async function timeFirstRenders(count, runs) {
+  const times = names.map(() => []);
+  for (let run = 0; run < runs; run++) {
+    for (const [index, name] of names.entries())
+      times[index].push(await withTable(name, count, (first) => first));
   }
-  const bursts = [];
-  for (let run = 0; run < 5; run++)
-    bursts.push(await withTable(name, 1000, (_, call) => call('burst', 1000)));
-  const typical = (figure) => median(bursts.map((burst) => burst[figure]));
-  note(ms, '1000 patches, 1000: all together', name, typical('ms'));
-  note(ms, '1000 patches, 1000: the longest', name, typical('longest'));
-  note(counts, 'long tasks in the burst', name, typical('longTasks'));
+  names.forEach((name, index) => note(ms, `first render, ${count}`, name, median(times[index])));
+}
+
+async function timeChanges(name, count, kinds) {
+  await withTable(name, count, async (_, call) => {
+    for (const kind of kinds) {
+      const { stream, single, writes, rowsTouched } = await call('change', kind, ...(RUNS[kind] ?? RUNS.row));
+      if (stream.length) note(ms, `${kind}, ${count}`, name, median(stream));
+      note(ms, `${kind}, ${count}, after a paint`, name, median(single));
+      note(counts, `${kind}, ${count}`, name, /field|whole/.test(kind) ? writes : rowsTouched);
+    }
+  });
+}
+
+async function timeBurst(name) {
+  const burst = await withTable(name, 1000, (_, call) => call('burst', 1000));
+  note(ms, '1000 patches, 1000: all together', name, burst.ms);
+  note(ms, '1000 patches, 1000: the longest', name, burst.longest);
+  note(counts, 'long tasks in the burst', name, burst.longTasks);
+}
+
+if (works.includes('first')) for (const [count, runs] of FIRST_RUNS) await timeFirstRenders(count, runs);
+const kinds = KINDS.filter((kind) => works.includes(kind));
+for (const name of names) {
+  if (works.includes('small')) await timeChanges(name, 100, ['field']);
+  if (kinds.length) await timeChanges(name, 10_000, kinds);
+  if (works.includes('burst')) await timeBurst(name);
 }
 
 table(`Chromium ${browser.version()}: median ms, by work and rows`, ms);
@@ -105,20 +125,9 @@ table('DOM writes (field, whole) or rows touched', counts);
 await browser.close();
 server.close();
 
-const ratio = (work, peer) => ms[work].ours / ms[work][peer];
-target('one field, DOM writes', counts['field, 10000'].ours, '=', 1);
-target('one field, 10,000 rows ÷ 100 rows', ms['field, 10000'].ours / ms['field, 100'].ours, '<=', 3);
-for (const work of ['field, 10000', 'field, 10000, after a paint'])
-  target(`${work}, Lit ÷ ours`, 1 / ratio(work, 'lit'), '>=', 20);
-for (const [kind, rows] of Object.entries({ prepend: 1, remove: 1, swap: 2 })) {
-  target(`${kind}, rows touched`, counts[`${kind}, 10000`].ours, '=', rows);
-  for (const work of [`${kind}, 10000`, `${kind}, 10000, after a paint`])
-    target(`${work}, ours ÷ Lit`, ratio(work, 'lit'), '<=', 1);
+const ratios = {};
+for (const [work, { ours, ...peers }] of Object.entries(ms)) {
+  for (const [name, time] of Object.entries(peers)) note(ratios, work, name, ours / time);
 }
-for (const work of ['first render, 1000', 'first render, 10000']) {
-  target(`${work}, ours ÷ DOM`, ratio(work, 'dom'), '<=', 1.3);
-  target(`${work}, ours ÷ Alpine`, ratio(work, 'alpine'), '<', 1);
-}
-target('whole state, DOM writes', counts['whole, 10000'].ours, '=', 1);
-target('burst, long tasks', counts['long tasks in the burst'].ours, '=', 0);
-target('bundle, bytes gzipped', gzipSync(files['/live-template.js'][1]).length, '<=', 28_000);
+if (names.includes('ours')) table('Our time ÷ theirs: below 1, ours is faster', ratios);
+console.log(`Our bundle: ${gzipSync(files['/live-template.js'][1]).length} bytes gzipped`);

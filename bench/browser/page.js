@@ -45,24 +45,27 @@ function patch(...operations) {
   return ['state:patch', { patch: operations, version: ++version }];
 }
 
+/** Places that are spread over the whole list, and the same for each contender. */
+const GOLDEN_RATIO = (1 + Math.sqrt(5)) / 2;
+const somewhere = () => Math.floor(((++serial * GOLDEN_RATIO) % 1) * rows.length);
+
 const CHANGES = {
-  field: () =>
-    patch({ op: 'replace', path: `/rows/${(++serial * 37) % rows.length}/label`, value: `new ${serial}` }),
-  prepend: () => patch({ op: 'add', path: '/rows/0', value: { id: -++serial, label: 'new' } }),
-  remove: () => patch({ op: 'remove', path: `/rows/${rows.length >> 1}` }),
-  swap: () =>
-    patch(
-      { op: 'move', from: '/rows/1', path: `/rows/${rows.length - 2}` },
-      { op: 'move', from: `/rows/${rows.length - 3}`, path: '/rows/1' },
-    ),
-  whole: () => ((rows[5].label = `new ${++serial}`), whole()),
+  field: () => patch({ op: 'replace', path: `/rows/${somewhere()}/label`, value: `new ${serial}` }),
+  insert: () => patch({ op: 'add', path: `/rows/${somewhere()}`, value: { id: -serial, label: 'new' } }),
+  remove: () => patch({ op: 'remove', path: `/rows/${somewhere()}` }),
+  move: () => patch({ op: 'move', from: `/rows/${somewhere()}`, path: `/rows/${somewhere()}` }),
+  whole() {
+    rows[somewhere()].label = `new ${serial}`;
+    return whole();
+  },
 };
 
 window.bench = {
   async first(name, count) {
-    socket = await new Promise(
-      (resolve) => ((onReady = resolve), contenders[name](host, `ws://${location.host}/bench`)),
-    );
+    socket = await new Promise((resolve, reject) => {
+      onReady = resolve;
+      Promise.resolve(contenders[name](host, `ws://${location.host}/bench`)).catch(reject);
+    });
     await painted();
     rows = Array.from({ length: count }, (_, id) => ({ id, label: `row ${id}` }));
     const [ms] = await deliver([whole()], true);
