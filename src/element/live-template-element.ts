@@ -10,6 +10,8 @@ import { writeAttribute } from '../template/directives/attribute.ts';
 import { View } from '../template/view.ts';
 import { listenForRequests, Provider, type LiveContext } from './provider.ts';
 
+const RENDERED_EVENTS = new Set(['livestate-change', 'livestate-status', 'livestate-reset']);
+
 /** Text that is not JSON is kept, to be reported when the element connects. */
 function parseJson(text: string | null): unknown {
   try {
@@ -154,9 +156,10 @@ export class LiveTemplateElement extends ReactiveElement {
       feature: Promise<{ default(element: HTMLElement, signal: AbortSignal, send: Send): void }>,
     ): unknown =>
       feature.then(
-        (module) =>
-          signal.aborted ||
-          module.default(this, signal, (name, payload) => this.#view?.send(name, undefined, payload)),
+        (module) => {
+          if (signal.aborted) return;
+          module.default(this, signal, (name, payload) => this.#view?.send(name, undefined, payload));
+        },
         (error) => this.#report(missingFile(error)),
       );
     if (this.#active && this.navigate != null) start(import('../features/navigate.ts'));
@@ -172,7 +175,10 @@ export class LiveTemplateElement extends ReactiveElement {
       this.#view = new View(this, (error) => this.#report(error), this.#isPrerendered);
       this.#render();
     } else {
-      new MutationObserver((_, observer) => (observer.disconnect(), this.#startView())).observe(this, {
+      new MutationObserver((_, observer) => {
+        observer.disconnect();
+        this.#startView();
+      }).observe(this, {
         childList: true,
       });
     }
@@ -243,7 +249,7 @@ export class LiveTemplateElement extends ReactiveElement {
 
   readonly #observe = (type: string, detail: unknown): void => {
     if (type === 'livestate-reset') this.#clear();
-    if (/^livestate-(change|status|reset)$/.test(type)) this.#render();
+    if (RENDERED_EVENTS.has(type)) this.#render();
     // Once it has a state, the page can show a rejection or an outage. The rest is for its developer.
     const { code } = (type === 'livestate-error' ? detail : {}) as Partial<LiveError>;
     const isForDeveloper = code && ((code !== 'rejected' && code !== 'connection') || !this.state);

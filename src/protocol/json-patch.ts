@@ -1,4 +1,5 @@
 import { getOwn, idOf, isObject, jsonEqual, setOwn, type Json } from './json.ts';
+import { MOST_SPLICES, noteInsertion, noteRemoval, type ListChange } from './list-change.ts';
 
 export type Operation =
   | { op: 'add' | 'replace' | 'test'; path: string; value: Json }
@@ -22,6 +23,33 @@ export function copyOf<T extends object>(value: T): T {
   // A row with an id is known by that, and an entry costs more than the copy.
   if (idOf(value) === undefined) ancestors.set(copy, ancestorOf(value));
   return copy;
+}
+
+/** For each list that a patch made: the list that it was copied from, and what the patch did to it. */
+const listChanges = new WeakMap<object, ListChange & { source: object }>();
+
+/** What a patch did to `before`, if `after` is the direct result. */
+export function patchedChange(before: object, after: object): ListChange | undefined {
+  const change = listChanges.get(after);
+  return change?.source === before ? change : undefined;
+}
+
+function copyToPatch(source: Container): Container {
+  const copy = copyOf(source);
+  if (Array.isArray(source)) {
+    // Otherwise each version of a list would keep all the earlier ones in memory.
+    listChanges.delete(source);
+    listChanges.set(copy, { source, removed: [], added: [] });
+  }
+  return copy;
+}
+
+function noteOperation(list: object, op: string, index: number): void {
+  const change = listChanges.get(list);
+  if (!change) return;
+  if (op !== 'add') noteRemoval(change, index);
+  if (op !== 'remove') noteInsertion(change, index);
+  if (change.removed.length + change.added.length > MOST_SPLICES) listChanges.delete(list);
 }
 
 export const escapeKey = (key: string): string => key.replaceAll('~', '~0').replaceAll('/', '~1');
@@ -65,19 +93,23 @@ export function applyPatch(document: Json, patch: readonly WireOperation[]): Jso
       let child = read(parent, step);
       check(isObject(child));
       if (!copied.has(child)) {
-        copied.add((child = copyOf(child)));
+        child = copyToPatch(child);
+        copied.add(child);
         setOwn(parent, step, child);
+        if (Array.isArray(parent)) noteOperation(parent, 'replace', +step);
       }
       parent = child as Container;
     }
     if (op !== 'add') read(parent, key);
     check(op === 'remove' || value !== undefined);
 
-    if (Array.isArray(parent) && op !== 'replace') {
+    if (Array.isArray(parent)) {
       const index = key === '-' ? parent.length : +key;
       check((key === '-' || isIndex(key)) && index <= parent.length);
       if (op === 'add') parent.splice(index, 0, value);
-      else parent.splice(index, 1);
+      else if (op === 'remove') parent.splice(index, 1);
+      else parent[index] = value;
+      noteOperation(parent, op, index);
     } else if (op === 'remove') delete parent[key];
     else setOwn(parent, key, value);
   }

@@ -6,12 +6,18 @@ const proxies = new WeakMap<object, object>();
 
 /** Makes the page's own objects and lists watchable. They are small, so each is watched as a whole. */
 export function local(value: unknown): unknown {
-  if (!isPlain(value) || mirrorOf(value) || Object.isFrozen(value)) return value;
+  if (mirrorOf(value) || !isPlain(value) || Object.isFrozen(value)) return value;
   let proxy = proxies.get(value);
   if (!proxy) {
     const readers: Readers = new Map();
-    const read = <T>(result: T): T => (track(readers, value), result);
-    const wrote = (result: boolean): boolean => (wakeLocal(readers, value), result);
+    const read = <T>(result: T): T => {
+      track(readers, value);
+      return result;
+    };
+    const wrote = (result: boolean): boolean => {
+      wakeLocal(readers, value);
+      return result;
+    };
     proxy = new Proxy(value, {
       get: (target, key, receiver) => read(local(Reflect.get(target, key, receiver))),
       has: (target, key) => read(key in target),

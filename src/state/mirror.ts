@@ -1,6 +1,7 @@
-import { ancestorOf, copyOf } from '../protocol/json-patch.ts';
+import { ancestorOf, copyOf, patchedChange } from '../protocol/json-patch.ts';
 import { getOwn, idOf, isObject, isPlain, setOwn } from '../protocol/json.ts';
-import { changedRange, matchKeys } from '../protocol/list-match.ts';
+import { applyChange, findChange, type ListChange } from '../protocol/list-change.ts';
+import { matchKeys } from '../protocol/list-match.ts';
 import { track, wake, type Readers } from './watcher.ts';
 
 type Data = Record<string, unknown>;
@@ -12,6 +13,9 @@ const DEEP = 2;
 
 const MIRROR = Symbol();
 
+/** `unwrap` goes no deeper, since the page's own objects may contain themselves. */
+const DEEPEST_COPY = 9;
+
 export const mirrorOf = (value: unknown): Mirror | undefined =>
   isObject(value) ? (value as { [MIRROR]?: Mirror })[MIRROR] : undefined;
 
@@ -20,26 +24,46 @@ export const identityOf = (row: unknown): unknown => idOf(row) ?? (isObject(row)
 /** An optimistic change to the object with this id, at this path of keys and row identities. */
 export type Edit = [path: unknown[], id: unknown, change: (copy: Data) => Data];
 
-/** While `edits` is set, mirrors take assignments and note them there. */
-export const recorder: { edits?: Edit[] } = {};
-
 /** Whether `after` can be a later version of `before`. */
 const continues = (before: unknown, after: unknown): after is Data =>
   isPlain(after) && Array.isArray(before) === Array.isArray(after) && idOf(before) === idOf(after);
 
+const isNameless = (row: unknown): boolean => isObject(row) && idOf(row) === undefined;
+
+const areSame = (a: unknown[], b: unknown[]): boolean =>
+  a.length === b.length && a.every((item, index) => item === b[index]);
+
+/** For each fresh row, the index of the old row that it is a later version of, or -1. */
+function matchRows(old: unknown[], fresh: unknown[]): number[] {
+  const sources = matchKeys(old.map(identityOf), fresh.map(identityOf));
+  if (!sources.includes(-1)) return sources;
+  // In a whole new state, rows without an id are all new objects. They continue the unclaimed ones in order.
+  const claimed = new Set(sources);
+  const spare = [...old.keys()].filter((index) => !claimed.has(index) && isNameless(old[index])).reverse();
+  return sources.map((source, index) =>
+    source < 0 && isNameless(fresh[index]) ? (spare.pop() ?? -1) : source,
+  );
+}
+
 /**
  * A read-only, watchable view of one object or list in the server's state. It is given whole new values,
- * finds what differs, and wakes the readers of that alone. So a patch, a whole state and a rewrite by
- * position all come to the same. Mirrors of the parts are made when they are first read.
+ * and wakes the readers of what differs. A list that a patch made says which rows those are, and any other
+ * is searched. Mirrors of the parts are made when they are first read.
  */
 export class Mirror implements ProxyHandler<Data> {
   readonly proxy: Data;
   readonly readers: Readers = new Map();
+  /** How often rows have come, gone or moved, and how they did the last time. */
+  revision = 0;
+  lastChange: ListChange | undefined;
   #fields: Map<string, Mirror> | undefined;
   #rows: (Mirror | undefined)[] | undefined;
+  #wasReadWhole = false;
 
   constructor(
     public value: Data,
+    /** Where to note an assignment. While it gives nothing, assignments are refused. */
+    readonly openEdits?: () => Edit[] | undefined,
     readonly parent?: Mirror,
     readonly key?: string,
   ) {
@@ -53,96 +77,92 @@ export class Mirror implements ProxyHandler<Data> {
     const before = this.value;
     if (before === after) return;
     this.value = after;
-    wake(this.readers, DEEP);
+    if (this.#wasReadWhole) wake(this.readers, DEEP);
     if (this.#rows) this.#updateRows(before as unknown as unknown[], after as unknown as unknown[]);
     else this.#updateFields(before, after);
   }
 
   #updateFields(before: Data, after: Data): void {
     const { readers } = this;
-    for (const [key, field] of this.#fields ?? []) {
-      const value = getOwn(after, key);
-      if (continues(field.value, value)) field.update(value);
-      else this.#fields!.delete(key);
+    const keys = Object.keys(after);
+    const oldKeys = Object.keys(before);
+    if (areSame(keys, oldKeys)) {
+      for (const key of keys) this.#updateField(key, before[key], after[key]);
+      return;
     }
-    for (const [key, watchers] of readers) {
-      if (!watchers.size) readers.delete(key);
-      else if (key === KEYS) {
-        if (JSON.stringify(Object.keys(before)) !== JSON.stringify(Object.keys(after))) wake(readers, key);
-      } else if (
-        typeof key === 'string' &&
-        !this.#fields?.has(key) &&
-        getOwn(before, key) !== getOwn(after, key)
-      ) {
-        wake(readers, key);
-      }
-    }
+    for (const key of new Set([...oldKeys, ...keys]))
+      this.#updateField(key, getOwn(before, key), getOwn(after, key));
+    wake(readers, KEYS);
+    for (const [key, watchers] of readers) if (!watchers.size) readers.delete(key);
+  }
+
+  #updateField(key: string, before: unknown, after: unknown): void {
+    const field = this.#fields?.get(key);
+    if (field && continues(field.value, after)) return field.update(after);
+    if (field) this.#fields!.delete(key);
+    if (before !== after) wake(this.readers, key);
   }
 
   #updateRows(before: unknown[], after: unknown[]): void {
     const { readers } = this;
     const rows = this.#rows!;
-    const [start, beforeEnd, afterEnd] = changedRange(before, after);
-    const old = before.slice(start, beforeEnd);
-    const fresh = after.slice(start, afterEnd);
-    const sources = matchKeys(old, fresh, identityOf);
+    const { removed, added } = patchedChange(before, after) ?? findChange(before, after);
+    const old = removed.map((index) => before[index]);
+    const fresh = added.map((index) => after[index]);
+    const sources = matchRows(old, fresh);
 
-    // In a whole new state, rows without an id are all new objects. They continue the unclaimed ones in order.
-    if (sources.includes(-1)) {
-      const claimed = new Set(sources);
-      const isNameless = (row: unknown): boolean => isObject(row) && idOf(row) === undefined;
-      const spare = [...old.keys()]
-        .filter((index) => !claimed.has(index) && isNameless(old[index]))
-        .reverse();
-      sources.forEach((source, index) => {
-        if (source < 0 && isNameless(fresh[index])) sources[index] = spare.pop() ?? -1;
-      });
-    }
-
-    let reordered = beforeEnd !== afterEnd;
-    const middle = fresh.map((value, index) => {
-      let row = sources[index]! < 0 ? undefined : rows[start + sources[index]!];
-      if (row && old[sources[index]!] !== value) {
+    let reordered = !areSame(removed, added);
+    const addedRows = fresh.map((value, offset) => {
+      const source = sources[offset]!;
+      let row = source < 0 ? undefined : rows[removed[source]!];
+      if (row && old[source] !== value) {
         if (continues(row.value, value)) row.update(value);
         else row = undefined;
       }
-      reordered ||= row ? row !== rows[start + index] : value !== old[index];
+      reordered ||= row ? source !== offset : value !== old[offset] || !!rows[removed[offset]!];
       return row;
     });
     if (!reordered) return;
 
-    const next = (this.#rows = rows.slice(0, start).concat(middle, rows.slice(beforeEnd)));
+    // Readers of one index are woken if something else is there afterwards.
+    const indexed: [key: string, shown: unknown][] = [];
     for (const [key, watchers] of readers) {
-      const index = key as number;
       if (!watchers.size) readers.delete(key);
-      else if (key === ROWS) wake(readers, key);
       else if (key === KEYS || key === 'length') {
-        if (beforeEnd !== afterEnd) wake(readers, key);
-      } else if (next[index] !== rows[index] || (!next[index] && before[index] !== after[index]))
-        wake(readers, key);
+        if (before.length !== after.length) wake(readers, key);
+      } else if (typeof key === 'string') indexed.push([key, rows[+key] ?? before[+key]]);
     }
+    this.revision++;
+    this.lastChange = { removed, added };
+    this.#rows = applyChange(rows, this.lastChange, addedRows);
+    for (const [key, shown] of indexed) if (shown !== (this.#rows[+key] ?? after[+key])) wake(readers, key);
+    wake(readers, ROWS);
   }
 
   #child(key: string | number, value: unknown): unknown {
     if (!isObject(value)) return value;
-    if (this.#rows) return (this.#rows[key as number] ??= new Mirror(value, this)).proxy;
-    let field = (this.#fields ??= new Map<string, Mirror>()).get(key as string);
-    if (!field && isPlain(value))
-      this.#fields.set(key as string, (field = new Mirror(value, this, key as string)));
+    if (this.#rows) return (this.#rows[key as number] ??= new Mirror(value, this.openEdits, this)).proxy;
+    this.#fields ??= new Map();
+    let field = this.#fields.get(key as string);
+    if (!field && isPlain(value)) {
+      field = new Mirror(value, this.openEdits, this, key as string);
+      this.#fields.set(key as string, field);
+    }
     return field?.proxy ?? value;
   }
 
-  /** A list's rows, for the price of watching one thing. */
-  list(): unknown[] {
+  /** A list's rows, or only those at `indices`, for the price of watching one thing. */
+  list(indices?: number[]): unknown[] {
     track(this.readers, ROWS);
-    const rows = this.#rows!;
-    return (this.value as unknown as unknown[]).map(
-      (row, index) => rows[index]?.proxy ?? this.#child(index, row),
-    );
+    const values = this.value as unknown as unknown[];
+    return indices
+      ? indices.map((index) => this.#child(index, values[index]))
+      : values.map((value, index) => this.#child(index, value));
   }
 
   /** The plain value, watched as a whole. */
   whole(): Data {
+    this.#wasReadWhole = true;
     track(this.readers, DEEP);
     return this.value;
   }
@@ -156,7 +176,7 @@ export class Mirror implements ProxyHandler<Data> {
   get(target: Data, key: string | symbol): unknown {
     if (typeof key === 'symbol') return key === MIRROR ? this : Reflect.get(target, key);
     // A list that was edited is shown whole, so that a row cannot show twice just before the answer.
-    if (recorder.edits && this.#rows && /^(push|pop|shift|unshift|splice)$/.test(key)) {
+    if (this.#rows && this.openEdits?.() && /^(push|pop|shift|unshift|splice)$/.test(key)) {
       return (...items: unknown[]) => {
         const list = copyOf(this.value);
         const result = (list[key] as (...items: unknown[]) => unknown)(...items.map((item) => unwrap(item)));
@@ -199,9 +219,10 @@ export class Mirror implements ProxyHandler<Data> {
   }
 
   #edit(key: string, change: Edit[2]): true {
-    if (!recorder.edits)
+    const edits = this.openEdits?.();
+    if (!edits)
       throw new TypeError(`"${key}" is server state, which is read-only. Send an event, or use :scope.`);
-    recorder.edits.push([this.#path(), idOf(this.value), change]);
+    edits.push([this.#path(), idOf(this.value), change]);
     // So that the rest of the expression reads it.
     this.update(change(copyOf(this.value)));
     return true;
@@ -209,17 +230,23 @@ export class Mirror implements ProxyHandler<Data> {
 
   set(_target: Data, key: string, value: unknown): boolean {
     const plain = unwrap(value);
-    return this.#edit(key, (copy) => (setOwn(copy, key, plain), copy));
+    return this.#edit(key, (copy) => {
+      setOwn(copy, key, plain);
+      return copy;
+    });
   }
 
   deleteProperty(_target: Data, key: string): boolean {
-    return this.#edit(key, (copy) => (delete copy[key], copy));
+    return this.#edit(key, (copy) => {
+      delete copy[key];
+      return copy;
+    });
   }
 }
 
 /** Plain data in place of mirrors, for code outside the template. It is watched all the way down. */
 export function unwrap(value: unknown, depth = 0): unknown {
-  if (!isPlain(value) || depth > 9) return value;
+  if (!isPlain(value) || depth > DEEPEST_COPY) return value;
   const mirror = mirrorOf(value);
   if (mirror) return mirror.whole();
   if (Array.isArray(value)) return value.map((item) => unwrap(item, depth + 1));

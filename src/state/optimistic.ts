@@ -1,9 +1,16 @@
 import { copyOf } from '../protocol/json-patch.ts';
 import { getOwn, idOf, isObject, setOwn } from '../protocol/json.ts';
-import { identityOf, recorder, type Edit } from './mirror.ts';
+import { identityOf, type Edit } from './mirror.ts';
+
+interface EditLog {
+  /** The edits of each event that has no answer yet. */
+  pending: Set<Edit[]>;
+  /** Those of the event whose `:optimistic` is running now. */
+  open?: Edit[];
+}
 
 /** By connection, so that all the elements on one show the same. */
-const pending = new WeakMap<object, Set<Edit[]>>();
+const logs = new WeakMap<object, EditLog>();
 
 /** Rows are found by identity, since patches move them. An edit to something that is gone does nothing. */
 function apply(value: unknown, edit: Edit, depth: number): unknown {
@@ -19,15 +26,27 @@ function apply(value: unknown, edit: Edit, depth: number): unknown {
 }
 
 /** The state, with the edits whose events have no answer yet on top. */
-export const withEdits = (connection: object | undefined, state: object): unknown =>
-  [...(pending.get(connection!) ?? [])].flat().reduce<unknown>((value, edit) => apply(value, edit, 0), state);
+export function withEdits(connection: object | undefined, state: object): unknown {
+  const pending = connection && logs.get(connection)?.pending;
+  if (!pending?.size) return state;
+  return [...pending].flat().reduce<unknown>((value, edit) => apply(value, edit, 0), state);
+}
+
+/** Where assignments to a connection's state go, during `recordEdits`. */
+export const openEdits = (connection: object | undefined): Edit[] | undefined =>
+  connection && logs.get(connection)?.open;
 
 /** Lets `work` assign to the server's state, and returns the function that takes its edits back. */
 export function recordEdits(connection: object, work: () => void): () => void {
-  const all = pending.get(connection) ?? new Set();
-  const edits = (recorder.edits = []);
-  pending.set(connection, all.add(edits));
-  work();
-  recorder.edits = undefined;
-  return () => all.delete(edits);
+  const log: EditLog = logs.get(connection) ?? { pending: new Set() };
+  const edits: Edit[] = [];
+  logs.set(connection, log);
+  log.pending.add(edits);
+  log.open = edits;
+  try {
+    work();
+  } finally {
+    log.open = undefined;
+  }
+  return () => log.pending.delete(edits);
 }

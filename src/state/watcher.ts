@@ -45,6 +45,7 @@ export class Watcher {
   }
 
   #forget(): void {
+    if (!this.sources.length) return;
     for (const source of this.sources) source.delete(this);
     this.sources = [];
   }
@@ -65,13 +66,19 @@ export const isWatching = (): boolean => current !== undefined;
 export function track(readers: Readers, key: unknown): void {
   if (!current) return;
   let watchers = readers.get(key);
-  if (!watchers) readers.set(key, (watchers = new Set()));
-  if (watchers.size < watchers.add(current).size) current.sources.push(watchers);
+  if (!watchers) {
+    watchers = new Set();
+    readers.set(key, watchers);
+  } else if (watchers.has(current)) return;
+  watchers.add(current);
+  current.sources.push(watchers);
 }
 
 /** Call it inside `batch`. */
 export function wake(readers: Readers, key: unknown): void {
-  for (const watcher of readers.get(key) ?? []) {
+  const watchers = readers.get(key);
+  if (!watchers) return;
+  for (const watcher of watchers) {
     if (watcher.queued || watcher === current) continue;
     watcher.queued = true;
     (woken[watcher.depth] ??= []).push(watcher);
@@ -100,20 +107,27 @@ export function batch<T>(work: () => T): T {
   }
 }
 
+function takeWoken(): Watcher | undefined {
+  for (const watchers of woken) if (watchers?.length) return watchers.pop();
+  return undefined;
+}
+
 function flush(): void {
-  try {
-    for (let next = 0; ;) {
-      const watcher = woken.find((watchers) => watchers?.length)?.pop();
+  let done = 0;
+  for (let watcher = takeWoken(); watcher || done < afterwards.length; watcher = takeWoken()) {
+    try {
       if (watcher) {
         watcher.queued = false;
         if (watcher.trigger) watcher.trigger();
         else watcher.run();
-      } else if (next < afterwards.length) afterwards[next++]!();
-      else break;
+      } else afterwards[done++]!();
+    } catch (error) {
+      // The others still run, and whoever began the batch is not to blame.
+      console.error('live-template:', error);
     }
-  } finally {
-    afterwards.length = 0;
-    batching = localFlush = false;
-    flushCount++;
   }
+  if (done) afterwards.length = 0;
+  batching = false;
+  localFlush = false;
+  flushCount++;
 }

@@ -12,8 +12,10 @@ let policyReported = false;
 /** Throws if the expression is broken. */
 export function evaluate(expression: string, node: Node, scope: Scope): unknown {
   let evaluator = evaluators.get(expression);
-  if (!evaluator)
-    evaluators.set(expression, (evaluator = compile(expression.trim() || 'undefined') as Evaluator));
+  if (!evaluator) {
+    evaluator = compile(expression.trim() || 'undefined') as Evaluator;
+    evaluators.set(expression, evaluator);
+  }
   return evaluator.call(node, scope.proxy);
 }
 
@@ -71,12 +73,17 @@ export function watch(
     latest = value;
     if (!(value instanceof Promise)) return show(value);
     value.then(
-      (result) => latest === value && !watcher.stopped && batch(() => show(result)),
-      (error: unknown) => error !== NOT_YET && report(directive, error, host),
+      (result) => {
+        if (latest === value && !watcher.stopped) batch(() => show(result));
+      },
+      (error: unknown) => {
+        if (error !== NOT_YET) report(directive, error, host);
+      },
     );
   });
   running.push(watcher);
   if (directive.modifiers.length) {
-    (watcher.trigger = withModifiers<void>(() => batch(() => watcher.run()), node, directive))();
+    watcher.trigger = withModifiers<void>(() => batch(() => watcher.run()), node, directive);
+    watcher.trigger();
   } else watcher.run();
 }

@@ -15,8 +15,8 @@ const GLOBALS = new Set(
 /** Thrown at an expression that needs the state before there is one. It runs again when the state comes. */
 export const NOT_YET = new Error();
 
-/** What all the scopes of one element rest on. */
-export interface Ground {
+/** What all the scopes of one element share. */
+export interface Environment {
   state: Mirror;
   /** `$live` and `sendEvent`. */
   provided: Record<string, unknown>;
@@ -30,13 +30,20 @@ export class Scope implements ProxyHandler<object> {
   readonly proxy: object = new Proxy(this.names, this);
   readonly #readers: Readers = new Map();
 
+  readonly #environment: Environment;
+  readonly #outer: Scope | undefined;
+
   constructor(
-    readonly ground: Ground,
-    readonly outer?: Scope,
-  ) {}
+    outer: Scope | Environment,
+    /** Called before one of this scope's own names is read, so that its value can be worked out on demand. */
+    readonly beforeRead?: (name: string) => void,
+  ) {
+    this.#outer = outer instanceof Scope ? outer : undefined;
+    this.#environment = outer instanceof Scope ? outer.#environment : outer;
+  }
 
   #owner(name: string): Scope | undefined {
-    return name in this.names ? this : this.outer && this.outer.#owner(name);
+    return name in this.names ? this : this.#outer && this.#outer.#owner(name);
   }
 
   /** Sets a name of this very scope. Call it inside `batch`. */
@@ -45,7 +52,7 @@ export class Scope implements ProxyHandler<object> {
     const isNew = !(name in this.names);
     this.names[name] = value;
     // Whoever looked for the name before it existed was last seen reading the state.
-    wake(isNew ? this.ground.state.readers : this.#readers, name);
+    wake(isNew ? this.#environment.state.readers : this.#readers, name);
   }
 
   has(): boolean {
@@ -57,20 +64,21 @@ export class Scope implements ProxyHandler<object> {
     if (typeof name === 'symbol') return name === _signals ? this.names : undefined;
     const owner = this.#owner(name);
     if (owner) {
+      owner.beforeRead?.(name);
       track(owner.#readers, name);
       return local(Reflect.get(owner.names, name, owner.proxy));
     }
-    const { state, provided } = this.ground;
+    const { state, provided } = this.#environment;
     if (Object.hasOwn(provided, name)) return provided[name];
     const value = state.read(name);
     if (value !== undefined || name === 'undefined') return value;
     if (GLOBALS.has(name)) return globalThis[name as keyof typeof globalThis];
-    if (isWatching() && !this.ground.hasState()) throw NOT_YET;
+    if (isWatching() && !this.#environment.hasState()) throw NOT_YET;
     return undefined;
   }
 
   set(_names: object, name: string, value: unknown): boolean {
-    const { state } = this.ground;
+    const { state } = this.#environment;
     const owner = this.#owner(name);
     if (!owner && Object.hasOwn(state.value, name)) return state.set(state.value, name, value);
     const { names, proxy } = owner ?? this;

@@ -1,7 +1,7 @@
 import { isRefusal, LiveError } from '../client/live-error.ts';
 import type { LiveState, Status } from '../client/live-state.ts';
 import { Mirror } from '../state/mirror.ts';
-import { withEdits } from '../state/optimistic.ts';
+import { openEdits, withEdits } from '../state/optimistic.ts';
 import { batch } from '../state/watcher.ts';
 import { noteClick } from './forms/double-submit.ts';
 import { fieldsOf } from './forms/fields.ts';
@@ -48,7 +48,7 @@ export class View {
   readonly #live = new Mirror({});
   /** Apart from `$live`, so that templates cannot see it. */
   readonly #readiness = new Mirror({});
-  readonly #state = new Mirror({});
+  readonly #state = new Mirror({}, () => openEdits(this.#source.liveState));
   /** Only for a prerendered element, whose own children are a visitor's content. */
   readonly #fallback: DocumentFragment | undefined;
   #showsFallback = false;

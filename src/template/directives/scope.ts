@@ -19,7 +19,7 @@ function isSame(value: unknown, before: unknown): boolean {
 export const scoped =
   (directive: Directive, bindInside: Binder | undefined): Binder =>
   (node, context) => {
-    const scope = new Scope(context.scope.ground, context.scope);
+    const scope = new Scope(context.scope);
     let declared: Record<string, unknown> = {};
     watch(node, directive, context, (given) => {
       const result = resolve(given, () => scope.proxy);
