@@ -129,12 +129,7 @@ function compileStructure(element: Element, directive: Directive, rest: Directiv
   }
   const anchor = replaceWithAnchor(element);
   if (directive.name === 'each') {
-    return each(
-      directive,
-      take(rest, 'key'),
-      JSON.stringify(rest) + dom(element).innerHTML,
-      compileBlueprint(element, rest),
-    );
+    return each(directive, take(rest, 'key'), compileBlueprint(element, rest));
   }
 
   const condition = directive.name === 'if' ? directive : take(rest, 'if');
