@@ -1,3 +1,4 @@
+import { PATCH } from '../../src/protocol/wire.ts';
 import type { Ref } from './frames.ts';
 
 /** What the core needs of a WebSocket, a long poll or a test's stand-in. */
@@ -24,6 +25,7 @@ export interface LinkOwner {
 }
 
 const CONGESTED_BYTES = 65_536;
+const QUOTED_PATCH = JSON.stringify(PATCH);
 const LARGE_FRAME = 4_096;
 
 /** One join of one topic on one connection. */
@@ -49,7 +51,7 @@ export class Link {
   /** Takes the payload as JSON text, so that one encoding serves a whole room. `split` gives it in parts. */
   send(event: string, payload: string, ref: Ref = null, split?: () => string[]): void {
     const quotedRef = ref === null ? 'null' : JSON.stringify(ref);
-    const head = `[${this.#quotedJoinRef},${quotedRef},${this.#quotedTopic},${JSON.stringify(event)},`;
+    const head = `[${this.#quotedJoinRef},${quotedRef},${this.#quotedTopic},${event === PATCH ? QUOTED_PATCH : JSON.stringify(event)},`;
     const parts = payload.length < LARGE_FRAME ? undefined : [head, ...(split?.() ?? [payload]), ']'];
     this.connection.send(`${head}${payload}]`, parts);
   }
