@@ -3,6 +3,8 @@ import account from './account/channels.ts';
 import { accountRoutes } from './account/routes.ts';
 import assistant from './assistant/channels.ts';
 import { serveLibrary } from './assistant/libraries.ts';
+import board from './board/channels.ts';
+import { serveSortable } from './board/libraries.ts';
 import chat from './chat/channels.ts';
 import context from './context/channels.ts';
 import counter from './counter/channels.ts';
@@ -21,12 +23,14 @@ export default {
   ...uploads,
   ...account,
   ...assistant,
+  ...board,
 };
 
 const serveAccount = accountRoutes('/examples/account/');
 
 export const options = {
-  fetch: (request: Request, live: LiveServer) => serveAccount(request, live) ?? serveLibrary(request),
+  fetch: (request: Request, live: LiveServer) =>
+    serveAccount(request, live) ?? serveSortable(request) ?? serveLibrary(request),
   // The CRM's first join waits for PGlite's first start.
   limits: { handlerMs: 60_000 },
 };

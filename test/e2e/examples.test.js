@@ -101,6 +101,10 @@ describe.each(['light', 'dark'])('in %s, at phone width', (colorScheme) => {
       await press(page, 'Send');
       await page.waitForSelector('markdown-text td');
     },
+    '/examples/board/': async (page) => {
+      await press(page, 'Move Draw a logo right');
+      await page.getByText('is full').waitFor();
+    },
     '/examples/crm/': async (page) => (await press(page, 'New'), await page.waitForSelector('dialog[open]')),
   };
   it.each(Object.keys(prepare))('%s is clean under axe, fits, and needs no other host', async (path) => {
