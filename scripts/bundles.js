@@ -4,7 +4,7 @@ import { brotliCompressSync, gzipSync } from 'node:zlib';
 import { build } from 'esbuild';
 import { minify } from 'terser';
 
-const FEATURES = ['navigate', 'uploads', 'inspector'];
+const FEATURES = ['navigate', 'uploads', 'inspector', 'longpoll'];
 
 const ENTRIES = {
   'live-template': 'src/index.ts',
@@ -24,6 +24,8 @@ const featuresApart = {
   },
 };
 
+const standIn = (file) => readFileSync(new URL(file, import.meta.url), 'utf8');
+
 /** A bundle's copy of a dependency is private, so the parts that we never call stay out. */
 const UNUSED = [
   [
@@ -38,23 +40,21 @@ const UNUSED = [
     'export const getCompatibleStyle = 0, adoptStyles = 0, CSSResult = 0, css = 0, supportsAdoptingStyleSheets = 0, unsafeCSS = 0',
   ],
   // LiveState has no binary frames.
-  [/phoenix.serializer\.js$/, readFileSync(new URL('json-serializer.js', import.meta.url), 'utf8')],
+  [/phoenix.serializer\.js$/, standIn('json-serializer.js')],
+  [/phoenix.ajax\.js$/, standIn('query-string.js')],
 ];
 
 const leaveOutUnused = {
   name: 'leave-out-unused',
-  setup({ onLoad }) {
+  setup({ onLoad, onResolve }) {
+    // phoenix's `Socket` imports `LongPoll` for a fallback that we never turn on. Ours is a feature.
+    onResolve({ filter: /^\.\/longpoll$/ }, ({ path, importer }) =>
+      basename(importer) === 'socket.js' ? { path, namespace: 'unused' } : undefined,
+    );
+    onLoad({ filter: /./, namespace: 'unused' }, () => ({ contents: 'export default null' }));
     for (const [filter, contents] of UNUSED) onLoad({ filter }, () => ({ contents }));
   },
 };
-
-/** The names of phoenix's fields and methods. No user can reach those objects, so the names may be short. */
-function phoenixMembers() {
-  const source = readFileSync('node_modules/phoenix/priv/static/phoenix.mjs', 'utf8');
-  // One-word names are left alone: `topic`, `params` and `payload` are also ours, or on the wire.
-  const names = source.match(/(?<=this\.|^ {2}(?:static |get )?)[a-z]+[A-Z]\w*/gm);
-  return new RegExp(`^(${names.join('|')})$`);
-}
 
 function writeLicences(inputs) {
   const packages = new Set(
@@ -75,6 +75,7 @@ export async function buildBundles() {
     minify: true,
     format: 'esm',
     target: 'es2022',
+    define: { IS_BUNDLE: 'true' },
     legalComments: 'none',
     plugins: [featuresApart, leaveOutUnused],
     // Its sources, which unlike its build are separate modules.
@@ -88,7 +89,6 @@ export async function buildBundles() {
       module: true,
       ecma: 2022,
       compress: { passes: 2 },
-      mangle: { properties: { regex: phoenixMembers() } },
       format: { preamble: '/*! live-template-kit, MIT. See LICENSES.txt */' },
     });
     writeFileSync(path, code);

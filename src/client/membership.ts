@@ -73,13 +73,18 @@ export class Membership {
     this.shared = this.pool.socketFor(topic);
     const { socket, topics } = this.shared;
     topics.set(topic, () => this.send(LEAVE));
-    const unreachable = `Cannot reach ${this.pool.url.host}. Check url, and that the server runs and allows this origin.`;
     this.#listeners = [
       socket.onOpen(() => void this.#join()),
-      socket.onError(() => this.#member.lost(new LiveError('connection', unreachable))),
+      socket.onError(() => this.#member.lost(this.#unreachable())),
     ];
     socket.connect();
     void this.#join();
+  }
+
+  #unreachable(): LiveError {
+    const message = `Cannot reach ${this.pool.url.host}. Check url, and that the server runs and allows this origin.`;
+    const pollError = this.shared?.pollError;
+    return new LiveError('connection', pollError ? `${message} No long polling: ${pollError.message}` : message);
   }
 
   #releaseSocket(): void {
@@ -206,17 +211,22 @@ export class Membership {
   }
 }
 
+const JOIN_ADVICE: Partial<Record<ErrorCode, string>> = {
+  refused: " The channel's authorize turned this visitor away. Check params and cookies.",
+  rejected: ' The channel called reject. Check params and cookies.',
+  failed: " The channel's authorize or state threw. Check params, cookies and the server's log.",
+};
+
 export function refusal(
   topic: string,
-  { reason = UNAUTHORIZED, code }: { reason?: string; code?: ErrorCode } = {},
+  { reason = UNAUTHORIZED, code = 'refused' }: { reason?: string; code?: ErrorCode } = {},
 ): LiveError {
-  return reason === UNMATCHED_TOPIC
-    ? new LiveError(
-        'unknown-topic',
-        `No channel matches "${topic}". Check topic, or add the channel to the server.`,
-      )
-    : new LiveError(
-        code ?? 'refused',
-        `Joining "${topic}" was refused (${reason}). Check params and the channel.`,
-      );
+  if (reason === UNMATCHED_TOPIC) {
+    return new LiveError(
+      'unknown-topic',
+      `No channel matches "${topic}". Check topic, or add the channel to the server.`,
+    );
+  }
+  const advice = JOIN_ADVICE[code] ?? '';
+  return new LiveError(code, `Joining "${topic}" was refused (${reason}).${advice}`);
 }

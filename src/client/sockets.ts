@@ -1,8 +1,10 @@
+import { importFeature } from '../features/load.ts';
+import type { PatientPoll } from '../features/longpoll.ts';
 import { OFFER, OFFER_DELTAS } from '../protocol/wire.ts';
 import { backOff } from '../protocol/back-off.ts';
 import { COMPRESSION_OFFER } from '../protocol/compression.ts';
 import { canInflate } from './inflate.ts';
-import { PatientPoll } from './patient-poll.ts';
+import { missingFile, type LiveError } from './live-error.ts';
 import { PatientSocket } from './patient-socket.ts';
 
 /** A silent loss is noticed within two of these. */
@@ -22,6 +24,8 @@ export interface SharedSocket {
   topics: Map<string, () => void>;
   /** Its connection takes no more joins, because the cookies that it was opened with may be out of date. */
   isRetired: boolean;
+  /** Why it cannot fall back to long polling, though it may. */
+  pollError?: LiveError;
   release(topic: string): void;
 }
 
@@ -31,6 +35,17 @@ function createSocket(url: URL, mayPoll: boolean): SharedSocket {
   let pollNext = false;
   let polling = false;
   let timer: ReturnType<typeof setTimeout>;
+  let Poll: typeof PatientPoll | undefined;
+
+  async function loadPoll(): Promise<void> {
+    try {
+      const feature = await importFeature('longpoll', () => import('../features/longpoll.ts'));
+      Poll = feature.PatientPoll;
+      shared.pollError = undefined;
+    } catch (cause) {
+      shared.pollError = missingFile(cause);
+    }
+  }
 
   /** Long polling is a stopgap: it ends as soon as a WebSocket gets through. */
   function probe(endpoint: string, poll: WebSocket): void {
@@ -47,10 +62,12 @@ function createSocket(url: URL, mayPoll: boolean): SharedSocket {
 
   // phoenix's own fallback never goes back to WebSockets, and it waits for ever on one that does not open.
   function openTransport(endpoint: string): WebSocket {
-    polling = pollNext;
+    // The file travels while the first WebSocket is tried. Until it is here, every try is a WebSocket.
+    if (mayPoll && !Poll) void loadPoll();
+    polling = pollNext && !!Poll;
     pollNext = mayPoll && !polling;
     const transport = polling
-      ? (new PatientPoll(endpoint) as unknown as WebSocket)
+      ? (new Poll!(endpoint) as unknown as WebSocket)
       : new platform.WebSocket(endpoint);
     clearTimeout(timer);
     timer = setTimeout(
@@ -95,7 +112,7 @@ function createSocket(url: URL, mayPoll: boolean): SharedSocket {
     setTimeout(closeIfUnused, polling ? LONG_POLL_LINGER_MS : 0);
   }
 
-  const shared = { socket, topics, isRetired: false, release };
+  const shared: SharedSocket = { socket, topics, isRetired: false, release };
   socket.onOpen(() => void (shared.isRetired = false));
   return shared;
 }

@@ -4,6 +4,7 @@ import { missingFile, type LiveError } from '../client/live-error.ts';
 import type { LiveState, Status } from '../client/live-state.ts';
 import type { LiveStateOptions } from '../client/options.ts';
 import { leaseLiveState, type Lease } from '../client/shared-states.ts';
+import { loadFeature, type Waiter } from '../features/load.ts';
 import type { Send } from '../features/navigate.ts';
 import type { JsonObject } from '../protocol/json.ts';
 import { writeAttribute } from '../template/directives/attribute.ts';
@@ -152,18 +153,14 @@ export class LiveTemplateElement extends ReactiveElement {
   #loadFeatures(): void {
     this.#features?.abort();
     const { signal } = (this.#features = new AbortController());
-    const start = (
-      feature: Promise<{ default(element: HTMLElement, signal: AbortSignal, send: Send): void }>,
-    ): unknown =>
-      feature.then(
-        (module) => {
-          if (signal.aborted) return;
-          module.default(this, signal, (name, payload) => this.#view?.send(name, undefined, payload));
-        },
-        (error) => this.#report(missingFile(error)),
-      );
-    if (this.#active && this.navigate != null) start(import('../features/navigate.ts'));
-    if (this.#active && this.debug) start(import('../features/inspector.ts'));
+    const send: Send = (name, payload) => this.#view?.send(name, undefined, payload);
+    const waiter: Waiter<{ default(element: HTMLElement, signal: AbortSignal, send: Send): void }> = {
+      signal,
+      onLoad: (feature) => feature.default(this, signal, send),
+      onError: (cause) => this.#report(missingFile(cause)),
+    };
+    if (this.#active && this.navigate != null) void loadFeature('navigate', () => import('../features/navigate.ts'), waiter);
+    if (this.#active && this.debug) void loadFeature('inspector', () => import('../features/inspector.ts'), waiter);
   }
 
   /** The children are complete only when the page has been parsed, or when a script has added them. */

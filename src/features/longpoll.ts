@@ -1,6 +1,6 @@
 import { LongPoll } from 'phoenix';
 import { COMPRESSED_TYPE, SLOWEST_BYTES_PER_MS } from '../protocol/compression.ts';
-import { inflate } from './inflate.ts';
+import { inflate } from '../client/inflate.ts';
 
 /** A server answers a poll within 10 s, even if it has nothing to say. */
 const SILENCE_MS = 20_000;
