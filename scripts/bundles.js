@@ -39,6 +39,8 @@ const UNUSED = [
     /reactive-element.css-tag\.js$/,
     'export const getCompatibleStyle = 0, adoptStyles = 0, CSSResult = 0, css = 0, supportsAdoptingStyleSheets = 0, unsafeCSS = 0',
   ],
+  // `Membership` joins through the socket itself.
+  [/phoenix.channel\.js$/, 'export default null'],
   // LiveState has no binary frames.
   [/phoenix.serializer\.js$/, standIn('json-serializer.js')],
   [/phoenix.ajax\.js$/, standIn('query-string.js')],

@@ -1,10 +1,11 @@
-import type { Channel } from 'phoenix';
 import {
   CLOSE,
   EXTRAS,
+  JOIN,
   LEAVE,
   REFRESH,
   REJOIN,
+  REPLY,
   STATE,
   UNAUTHORIZED,
   UNMATCHED_TOPIC,
@@ -17,16 +18,25 @@ import { checkParams, type LiveStateOptions } from './options.ts';
 import { SocketPool, type SharedSocket } from './sockets.ts';
 
 const JOIN_TIMEOUT_MS = 30_000;
-/** The longest that a timer can wait. phoenix's own timeout would end a join whose answer is on its way. */
-const NEVER_MS = 2 ** 31 - 1;
 
-/** What it takes to end a channel without telling the server. phoenix's types leave it out. */
-type OpenChannel = Channel & {
-  joinRef(): string;
-  isJoined(): boolean;
-  trigger(event: string): void;
-  joinPush: { cancelTimeout(): void };
-};
+/** One try at joining. It ends with the connection that carried it. */
+interface Join {
+  ref: string;
+  conn: WebSocket | null;
+  isAccepted: boolean;
+}
+
+interface Frame {
+  topic: string;
+  event: string;
+  payload: unknown;
+  ref?: string;
+  join_ref?: string;
+}
+
+type JoinReply =
+  | { status: 'ok'; response?: Partial<Agreement> }
+  | { status: 'error'; response?: { reason?: string; code?: ErrorCode } };
 
 export interface Member {
   /** Of the state that the member holds, if the server counts revisions. */
@@ -37,7 +47,7 @@ export interface Member {
   lost(error?: LiveError, farewell?: Farewell): void;
 }
 
-/** Keeps one topic joined. Each try has its own phoenix channel, so phoenix never retries or buffers for us. */
+/** Keeps one topic joined. It has no phoenix `Channel`, whose retries, timeouts and buffer would compete with ours. */
 export class Membership {
   agreement: Agreement | undefined;
   /** Failed joins since the last state. */
@@ -48,7 +58,7 @@ export class Membership {
   /** None during the wait after a refusal or a `disconnect`. */
   shared: SharedSocket | undefined;
   #listeners: string[] = [];
-  #channel: OpenChannel | undefined;
+  #current: Join | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #attempt = 0;
   /** The refresh that has no answer yet. */
@@ -76,7 +86,9 @@ export class Membership {
     this.#listeners = [
       socket.onOpen(() => void this.#join()),
       socket.onError(() => this.#member.lost(this.#unreachable())),
+      socket.onMessage((frame) => this.#receive(frame as Frame)),
     ];
+    socket.lossListeners.add(this.#onLoss);
     socket.connect();
     void this.#join();
   }
@@ -84,19 +96,23 @@ export class Membership {
   #unreachable(): LiveError {
     const message = `Cannot reach ${this.pool.url.host}. Check url, and that the server runs and allows this origin.`;
     const pollError = this.shared?.pollError;
-    return new LiveError('connection', pollError ? `${message} No long polling: ${pollError.message}` : message);
+    return new LiveError(
+      'connection',
+      pollError ? `${message} No long polling: ${pollError.message}` : message,
+    );
   }
 
   #releaseSocket(): void {
     this.shared?.socket.off(this.#listeners);
+    this.shared?.socket.lossListeners.delete(this.#onLoss);
     this.shared?.release(this.options.topic);
     this.shared = undefined;
   }
 
   async #join(): Promise<void> {
     const socket = this.shared?.socket;
-    const { topic, params = {}, navigates } = this.options;
-    if (this.#channel || !socket?.isConnected()) return;
+    const { params = {}, navigates } = this.options;
+    if (this.#current || !socket?.isConnected()) return;
     clearTimeout(this.#timer);
     const attempt = ++this.#attempt;
     let payload: object;
@@ -114,43 +130,52 @@ export class Membership {
     }
     if (attempt !== this.#attempt || !socket.isConnected()) return;
 
-    const channel = (this.#channel = socket.channel(topic, payload) as OpenChannel);
-    channel.onMessage = (event: string, message: unknown, ref?: string): unknown => {
-      if (channel !== this.#channel) return message;
-      if (event === STATE) this.#refresh = undefined;
-      if (event === REJOIN || event === CLOSE) this.#rejoin(undefined, message as Farewell);
-      else if (!event.startsWith('chan_reply_')) this.#member.received(event, message, ref);
-      if (event === STATE) socket.stopLoading(this);
-      return message;
-    };
+    const join = { ref: socket.makeRef(), conn: socket.conn, isAccepted: false };
+    this.#current = join;
     socket.loading.add(this);
-    this.#timer = setTimeout(() => socket.ping(() => this.#giveUpJoin(channel)), JOIN_TIMEOUT_MS);
-    channel
-      .join(NEVER_MS)
-      .receive('ok', (response?: Partial<Agreement>) => {
-        if (channel === this.#channel) clearTimeout(this.#timer);
-        const agreed = response?.session && response.frameBytes;
-        this.agreement = agreed ? (response as Agreement) : undefined;
-        this.#member.joined(!!this.agreement?.resumed);
-      })
-      .receive('error', (response?: { reason?: string; code?: ErrorCode }) =>
-        this.retry(refusal(topic, response)),
-      );
+    // The answer may be on its way over a slow line, so time alone does not end the join.
+    this.#timer = setTimeout(() => socket.ping(() => this.#giveUpJoin(join)), JOIN_TIMEOUT_MS);
+    this.send(JOIN, payload, join.ref);
   }
 
+  #receive({ topic, event, payload, ref, join_ref: joinRef }: Frame): void {
+    const join = this.#current;
+    if (!join || topic !== this.options.topic) return;
+    // Meant for an earlier join. A broadcast names no join.
+    if (joinRef && joinRef !== join.ref) return;
+    if (event === REJOIN || event === CLOSE) return this.#rejoin(undefined, payload as Farewell);
+    if (event === REPLY && ref === join.ref) return this.#settleJoin(join, payload as JoinReply);
+    if (event === STATE) this.#refresh = undefined;
+    this.#member.received(event, payload, ref);
+    if (event === STATE) this.shared?.socket.stopLoading(this);
+  }
+
+  #settleJoin(join: Join, { status, response }: JoinReply): void {
+    if (status !== 'ok') return this.retry(refusal(this.options.topic, response));
+    join.isAccepted = true;
+    clearTimeout(this.#timer);
+    const agreed = response?.session && response.frameBytes;
+    this.agreement = agreed ? (response as Agreement) : undefined;
+    this.#member.joined(!!this.agreement?.resumed);
+  }
+
+  readonly #onLoss = (conn: WebSocket | null): void => {
+    if (this.#current?.conn === conn) this.#rejoin();
+  };
+
   /** Runs when a later heartbeat has been answered, which shows that the join's answer is not just held up. */
-  #giveUpJoin(channel: OpenChannel): void {
-    if (channel !== this.#channel || channel.isJoined()) return;
+  #giveUpJoin(join: Join): void {
+    if (join !== this.#current || join.isAccepted) return;
     this.send(LEAVE);
     this.#rejoin();
   }
 
   send(event: string, payload: unknown = {}, ref?: string): void {
     const socket = this.shared?.socket;
-    if (!this.#channel || !socket?.isConnected()) return;
+    if (!this.#current || !socket?.isConnected()) return;
     const { topic } = this.options;
     if (event === REFRESH) this.#refresh = {};
-    socket.push({ topic, event, payload, ref: ref ?? socket.makeRef(), join_ref: this.#channel.joinRef() });
+    socket.push({ topic, event, payload, ref: ref ?? socket.makeRef(), join_ref: this.#current.ref });
   }
 
   /** Joins again, soon, or much later after a refusal. The server is not told, so the visitor can resume. */
@@ -164,7 +189,7 @@ export class Membership {
   }
 
   #rejoin(error?: LiveError, farewell?: Farewell): void {
-    const wasAccepted = this.#channel?.isJoined();
+    const wasAccepted = this.#current?.isAccepted;
     this.#drop();
     const wait = error ? backOff(this.tries++, 4_000, 60_000) : backOff(this.tries++, 200, 10_000);
     // The page drops this visitor, so there is nobody to resume.
@@ -187,17 +212,11 @@ export class Membership {
   }
 
   #drop(): void {
-    const channel = this.#channel;
-    this.#channel = undefined;
+    this.#current = undefined;
     this.#refresh = undefined;
     this.shared?.socket.stopLoading(this);
     this.#attempt++;
     clearTimeout(this.#timer);
-    // Not at once: phoenix may be in the middle of an event, after which it would rejoin the channel.
-    queueMicrotask(() => {
-      channel?.joinPush.cancelTimeout();
-      channel?.trigger(CLOSE);
-    });
   }
 
   leave(): void {

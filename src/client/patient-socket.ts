@@ -12,6 +12,7 @@ interface SocketInternals extends Socket {
   onConnClose(event: unknown): void;
   sendHeartbeat(): void;
   heartbeatTimeout(): void;
+  triggerChanError(reason: string, connection?: { transport: WebSocket } | null): void;
 }
 
 const OpenSocket = Socket as unknown as new (endpoint: string, options: object) => SocketInternals;
@@ -20,6 +21,8 @@ const OpenSocket = Socket as unknown as new (endpoint: string, options: object) 
 export class PatientSocket extends OpenSocket {
   /** The members who have asked for a whole state and do not have it yet. */
   readonly loading = new Set<object>();
+  /** Told of each connection that has ended, perhaps more than once. */
+  readonly lossListeners = new Set<(conn: WebSocket | null) => void>();
   /** How many heartbeats may pass in silence. It grows, because other servers show no progress within a frame. */
   #patience = 0;
   /** Heartbeats sent since the last sign of life. */
@@ -52,6 +55,12 @@ export class PatientSocket extends OpenSocket {
   /** A server's last frames say which events it has run, so the close must not overtake them. */
   override onConnClose(event: unknown): void {
     this.#inOrder(() => super.onConnClose(event));
+  }
+
+  /** phoenix calls this however a connection ends, even if no close event comes. */
+  override triggerChanError(_reason: string, connection?: { transport: WebSocket } | null): void {
+    const conn = connection?.transport ?? this.conn;
+    for (const listener of [...this.lossListeners]) listener(conn);
   }
 
   #inOrder(step: () => void): void {

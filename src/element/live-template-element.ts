@@ -159,8 +159,10 @@ export class LiveTemplateElement extends ReactiveElement {
       onLoad: (feature) => feature.default(this, signal, send),
       onError: (cause) => this.#report(missingFile(cause)),
     };
-    if (this.#active && this.navigate != null) void loadFeature('navigate', () => import('../features/navigate.ts'), waiter);
-    if (this.#active && this.debug) void loadFeature('inspector', () => import('../features/inspector.ts'), waiter);
+    if (this.#active && this.navigate != null)
+      void loadFeature('navigate', () => import('../features/navigate.ts'), waiter);
+    if (this.#active && this.debug)
+      void loadFeature('inspector', () => import('../features/inspector.ts'), waiter);
   }
 
   /** The children are complete only when the page has been parsed, or when a script has added them. */
