@@ -59,6 +59,7 @@ export class Mirror implements ProxyHandler<Data> {
   #fields: Map<string, Mirror> | undefined;
   #rows: (Mirror | undefined)[] | undefined;
   #wasReadWhole = false;
+  #wereKeysRead = false;
 
   constructor(
     public value: Data,
@@ -82,18 +83,21 @@ export class Mirror implements ProxyHandler<Data> {
     else this.#updateFields(before, after);
   }
 
+  /** A whole state runs this for every row, so it makes no lists of keys unless someone has read them. */
   #updateFields(before: Data, after: Data): void {
     const { readers } = this;
-    const keys = Object.keys(after);
-    const oldKeys = Object.keys(before);
-    if (areSame(keys, oldKeys)) {
-      for (const key of keys) this.#updateField(key, before[key], after[key]);
-      return;
+    let hasLostKeys = false;
+    for (const key in before) {
+      if (before[key] === after[key] && !this.#fields) continue;
+      const value = getOwn(after, key);
+      hasLostKeys ||= value === undefined;
+      this.#updateField(key, before[key], value);
     }
-    for (const key of new Set([...oldKeys, ...keys]))
-      this.#updateField(key, getOwn(before, key), getOwn(after, key));
-    wake(readers, KEYS);
-    for (const [key, watchers] of readers) if (!watchers.size) readers.delete(key);
+    for (const key in after) {
+      if (before[key] !== after[key] && !Object.hasOwn(before, key)) wake(readers, key);
+    }
+    if (this.#wereKeysRead && !areSame(Object.keys(before), Object.keys(after))) wake(readers, KEYS);
+    if (hasLostKeys) for (const [key, watchers] of readers) if (!watchers.size) readers.delete(key);
   }
 
   #updateField(key: string, before: unknown, after: unknown): void {
@@ -103,10 +107,25 @@ export class Mirror implements ProxyHandler<Data> {
     if (before !== after) wake(this.readers, key);
   }
 
+  /** Most whole states have the same rows in the same order. At the first sign that this one has not, it gives up. */
+  #updateInPlace(before: unknown[], after: unknown[]): boolean {
+    if (before.length !== after.length) return false;
+    for (let index = 0; index < after.length; index++) {
+      const value = after[index];
+      if (value === before[index]) continue;
+      const id = idOf(value);
+      if (id === undefined || id !== idOf(before[index])) return false;
+      this.#rows![index]?.update(value as Data);
+    }
+    return true;
+  }
+
   #updateRows(before: unknown[], after: unknown[]): void {
     const { readers } = this;
     const rows = this.#rows!;
-    const { removed, added } = patchedChange(before, after) ?? findChange(before, after);
+    const patched = patchedChange(before, after);
+    if (!patched && this.#updateInPlace(before, after)) return;
+    const { removed, added } = patched ?? findChange(before, after);
     const old = removed.map((index) => before[index]);
     const fresh = added.map((index) => after[index]);
     const sources = matchRows(old, fresh);
@@ -115,7 +134,7 @@ export class Mirror implements ProxyHandler<Data> {
     const addedRows = fresh.map((value, offset) => {
       const source = sources[offset]!;
       let row = source < 0 ? undefined : rows[removed[source]!];
-      if (row && old[source] !== value) {
+      if (row && row.value !== value) {
         if (continues(row.value, value)) row.update(value);
         else row = undefined;
       }
@@ -192,18 +211,23 @@ export class Mirror implements ProxyHandler<Data> {
     return value === undefined ? target[key] : value;
   }
 
-  has(target: Data, key: string | symbol): boolean {
+  #trackKeys(): void {
+    this.#wereKeysRead = true;
     track(this.readers, KEYS);
+  }
+
+  has(target: Data, key: string | symbol): boolean {
+    this.#trackKeys();
     return key in this.value || key in target;
   }
 
   ownKeys(): (string | symbol)[] {
-    track(this.readers, KEYS);
+    this.#trackKeys();
     return Reflect.ownKeys(this.value);
   }
 
   getOwnPropertyDescriptor(target: Data, key: string): PropertyDescriptor | undefined {
-    track(this.readers, KEYS);
+    this.#trackKeys();
     if (!Object.hasOwn(this.value, key)) return undefined;
     return (
       Reflect.getOwnPropertyDescriptor(target, key) ?? {
