@@ -1,5 +1,6 @@
 import { prefix } from 'sprae/core';
 import type { Blueprint } from './block.ts';
+import { autofocus } from './directives/autofocus.ts';
 import { each } from './directives/each.ts';
 import { conditional, type Branch } from './directives/if.ts';
 import { binderFor } from './directives/index.ts';
@@ -115,6 +116,7 @@ function compileElement(element: Element, directives: Directive[]): Binder | und
   const children = ownsContent ? undefined : compileChildren(element);
   const binders = directives.map((directive) => guarded(directive, directives));
   if (children) binders.unshift(children);
+  if (dom(element).hasAttribute('autofocus') || has(directives, /^autofocus$/)) binders.push(autofocus);
   if (binders.length < 2) return binders[0];
   return (node, context) => {
     for (const bind of binders) bind(node, context);

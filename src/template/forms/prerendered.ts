@@ -1,4 +1,5 @@
 import { afterFlush } from '../../state/watcher.ts';
+import { cancelAutofocus } from '../directives/autofocus.ts';
 import { fieldsOf, readField, resetField, writeField, type Field } from './fields.ts';
 
 /** Call it before a prerendered copy gives way to the live one, which then gets what the visitor did to it. */
@@ -11,6 +12,8 @@ export function keepDrafts(element: Element): void {
   const [oldControls, oldFields] = [controls(), fieldsOf(element)];
   const shown = oldFields.map(readField);
   oldFields.forEach(resetField);
+  // The browser has acted on it already, and the visitor may have moved on since.
+  if (element.querySelector('[autofocus]')) cancelAutofocus();
   afterFlush(() => {
     fieldsOf(element).forEach((field, index) => {
       const old = oldFields[index];
