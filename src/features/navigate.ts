@@ -1,6 +1,7 @@
 import type { LiveError } from '../client/live-error.ts';
 import type { LiveState } from '../client/live-state.ts';
 import { NAVIGATE, type Page } from '../protocol/wire.ts';
+import { dom } from '../template/dom.ts';
 
 type Host = HTMLElement & { liveState?: LiveState };
 
@@ -48,12 +49,12 @@ function fragmentTarget(): HTMLElement | null {
 /** Puts scroll and focus where a page load would. */
 function arrive(position?: [number, number]): void {
   const target = fragmentTarget();
-  if (target && !position) target.scrollIntoView({ behavior: 'instant' });
+  if (target && !position) dom(target).scrollIntoView({ behavior: 'instant' });
   else scrollTo({ left: position?.[0] ?? 0, top: position?.[1] ?? 0, behavior: 'instant' });
   const wanted = [...document.querySelectorAll<HTMLElement>('[autofocus]')].find(
-    (field) => field.getClientRects().length,
+    (field) => dom(field).getClientRects().length,
   );
-  const start = target ?? wanted ?? document.body;
+  const start = dom(target ?? wanted ?? document.body);
   const needsIndex = start.tabIndex < 0 && !start.hasAttribute('tabindex');
   if (needsIndex) start.tabIndex = -1;
   start.focus({ preventScroll: true });

@@ -1,5 +1,6 @@
 import type { LiveState } from '../client/live-state.ts';
 import { UPLOAD, type ErrorCode, type UploadRequest } from '../protocol/wire.ts';
+import { dom } from '../template/dom.ts';
 import type { Origin } from '../template/types.ts';
 
 const TRIES = 5;
@@ -78,7 +79,8 @@ export default async function upload(
       ),
   );
   const fields = new Set(files.map(({ field }) => field));
-  const inputs = [...(origin.event.target as Element).querySelectorAll<HTMLInputElement>('input[type=file]')];
+  const form = dom(origin.event.target as Element);
+  const inputs = [...form.querySelectorAll<HTMLInputElement>('input[type=file]')];
   const stop = new AbortController();
   const { signal } = stop;
   let address: string | undefined;
@@ -86,7 +88,7 @@ export default async function upload(
 
   const cancel = (): void => stop.abort();
   // Forms in a list have the same fields, and tell their uploads apart by their own id.
-  const formId = (origin.event.target as Element).getAttribute('id');
+  const formId = form.getAttribute('id');
   const keys = [...fields, ...(formId ? [formId] : [])];
   function show(): void {
     for (const key of keys) {
@@ -102,7 +104,7 @@ export default async function upload(
   const withdraw = (): unknown =>
     address && fetch(address, { method: 'DELETE', keepalive: true }).catch(() => undefined);
 
-  origin.event.target!.addEventListener('reset', cancel, { signal });
+  form.addEventListener('reset', cancel, { signal });
   addEventListener('pagehide', () => isHandedIn || (withdraw(), cancel()), { signal });
   liveState.addEventListener('livestate-status', () => liveState.membership || cancel(), { signal });
   liveState.addEventListener('livestate-reset', cancel, { signal });

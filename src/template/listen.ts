@@ -1,4 +1,5 @@
 import { batch } from '../state/watcher.ts';
+import { dom } from './dom.ts';
 import { report, withModifiers } from './expression.ts';
 import { submitting } from './forms/payload.ts';
 import type { Context, Directive, Origin } from './types.ts';
@@ -42,7 +43,9 @@ export function listen(
     currentOrigin = outer;
   }
 
-  const decorated = withModifiers((event: Event) => run(event), element, directive);
+  // `.self` compares the event's target with the element itself. Other modifiers read the element's members.
+  const subject = modifiers.includes('self') ? element : dom(element);
+  const decorated = withModifiers((event: Event) => run(event), subject, directive);
   function listener(event: Event): void {
     if (holdsEdits) {
       // On a wrapper, the modifier would let one field's edit take the place of another's.
@@ -55,7 +58,8 @@ export function listen(
     decorated(event);
   }
 
-  const { target, capture, passive } = decorated;
+  const { capture, passive } = decorated;
+  const target = decorated.target === subject ? dom(element) : dom(decorated.target as Node);
   target.addEventListener(type, listener, { capture, passive });
   running.push({
     stop() {
@@ -69,7 +73,7 @@ export function listen(
 /** An event that is sent does not also follow its link or submit its form. A checkbox still toggles. */
 export function preventNavigation(event: Event): void {
   const control =
-    event.type === 'click' && (event.target as Element).closest?.<HTMLButtonElement>('a,button,input');
+    event.type === 'click' && dom(event.target as Element).closest?.<HTMLButtonElement>('a,button,input');
   if (
     event.type === 'submit' ||
     (control && (control.localName === 'a' || (control.type === 'submit' && control.form)))

@@ -1,13 +1,17 @@
+import { dom } from './dom.ts';
+
 /** Attributes and properties that a browser may follow as a URL. The last four can animate an SVG link. */
 const URL_NAME = /^((xlink:)?href|src|action|formaction|data|to|from|by|values)$/i;
 
 /** Whether writing this attribute or property would let data run as a script. */
 export function isUnsafe(element: Element, name: string, value: unknown): boolean {
-  if (/^srcdoc$/i.test(name)) return !element.hasAttribute('sandbox');
+  if (/^srcdoc$/i.test(name)) return !dom(element).hasAttribute('sandbox');
   if (/^on/i.test(name))
     return (
       typeof value !== 'function' &&
-      (!element.localName.includes('-') || name.toLowerCase() in element || /^on(focus|touch)/i.test(name))
+      (!dom(element).localName.includes('-') ||
+        name.toLowerCase() in element ||
+        /^on(focus|touch)/i.test(name))
     );
   // Browsers skip spaces and control characters when they read a URL's scheme.
   const scheme = /^values$/i.test(name) ? /(^|;)javascript:/i : /^javascript:/i;
@@ -18,10 +22,9 @@ export function isUnsafe(element: Element, name: string, value: unknown): boolea
 export function disarm(content: DocumentFragment): void {
   for (const element of content.querySelectorAll('script,live-template,template,base,meta')) element.remove();
   for (const element of content.querySelectorAll('*')) {
-    // A field named after one of these methods would hide it on its form, and so throw: nothing is shown.
-    for (const name of element.getAttributeNames()) {
-      if (/^(:|on|srcdoc)/i.test(name) || isUnsafe(element, name, element.getAttribute(name)))
-        element.removeAttribute(name);
+    for (const name of dom(element).getAttributeNames()) {
+      if (/^(:|on|srcdoc)/i.test(name) || isUnsafe(element, name, dom(element).getAttribute(name)))
+        dom(element).removeAttribute(name);
     }
   }
 }

@@ -3,6 +3,7 @@ import type { LiveState } from '../client/live-state.ts';
 import type { Progress } from '../features/uploads.ts';
 import { recordEdits } from '../state/optimistic.ts';
 import { batch } from '../state/watcher.ts';
+import { dom } from './dom.ts';
 import { writeAttribute } from './directives/attribute.ts';
 import { optimisticChanges } from './directives/optimistic.ts';
 import { admitSubmit } from './forms/double-submit.ts';
@@ -84,7 +85,7 @@ export class Sender {
         settleFields?.(!error);
         const { failure } = this;
         if (error) this.failure = { error, name, element };
-        else if (isRetry(failure) || failure?.element?.getClientRects().length === 0)
+        else if (isRetry(failure) || (failure?.element && !dom(failure.element).getClientRects().length))
           this.failure = undefined;
         this.onAnswer();
       });

@@ -42,9 +42,9 @@ function toAttribute(element: Element, name: string, value: unknown): string | n
 }
 
 export function write(element: Element, name: string, given: unknown): void {
-  const isComponent = isCE(dom(element));
+  const isComponent = !!isCE(dom(element));
   // A component gets plain data, and gets it again when anything inside has changed.
-  let value = isComponent ? unwrap(given) : resolve(given, () => dom(element).getAttribute(name));
+  let value: unknown = isComponent ? unwrap(given) : resolve(given, () => dom(element).getAttribute(name));
   const unsafe = value != null && isUnsafe(element, name, value);
   if (unsafe) value = null;
   const isProperty = isComponent && writeProperty(element, name, value);

@@ -1,4 +1,5 @@
 import { clsx } from 'sprae/core';
+import { dom } from '../dom.ts';
 import { watch } from '../expression.ts';
 import type { Binder, Directive } from '../types.ts';
 import { writeAttribute } from './attribute.ts';
@@ -12,7 +13,7 @@ export const classes =
   (element, context) => {
     let added: string[] = [];
     watch(element, directive, context, (value) => {
-      const present = element.getAttribute('class');
+      const present = dom(element).getAttribute('class');
       const others = words(present).filter((name) => !added.includes(name));
       const wanted = words(clsx(resolve(value, () => present ?? '') as string));
       added = wanted.filter((name) => !others.includes(name));

@@ -6,7 +6,7 @@ import { on, send } from './on.ts';
 import { open } from './open.ts';
 import { optimistic } from './optimistic.ts';
 import { ref } from './ref.ts';
-import { fromSprae, isSpraes } from './sprae.ts';
+import { fromSprae, isSpraeDirective } from './sprae.ts';
 import { style } from './style.ts';
 import { text } from './text.ts';
 import { checked, value } from './value.ts';
@@ -19,7 +19,7 @@ const transition = (): Binder => () => {
   throw new Error('It must stand beside :if, :else or :each.');
 };
 
-const OURS = new Map<string, Compiler>(
+const BUILT_IN = new Map<string, Compiler>(
   Object.entries({
     text,
     html,
@@ -37,9 +37,11 @@ const OURS = new Map<string, Compiler>(
 
 function compilerFor(directive: Directive): Compiler {
   const { name } = directive;
-  if (OURS.has(name)) return OURS.get(name)!;
-  if (isSpraes(directive)) return fromSprae;
-  return name.startsWith('on') ? on : name.startsWith('send') ? send : attribute;
+  if (BUILT_IN.has(name)) return BUILT_IN.get(name)!;
+  if (isSpraeDirective(directive)) return fromSprae;
+  if (name.startsWith('on')) return on;
+  if (name.startsWith('send')) return send;
+  return attribute;
 }
 
 export const binderFor = (directive: Directive, siblings: Directive[]): Binder =>

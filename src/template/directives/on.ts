@@ -11,8 +11,10 @@ export const on =
       let result = evaluate(directive.expression, element, context.scope);
       if (typeof result === 'function') result = (result as (event: Event) => unknown)(event);
       if (!(result instanceof Promise)) return;
-      // A failed send has been reported already.
-      result.catch((error: unknown) => error instanceof LiveError || report(directive, error, context.host));
+      result.catch((error: unknown) => {
+        // A failed send has been reported already.
+        if (!(error instanceof LiveError)) report(directive, error, context.host);
+      });
     });
 
 /** `:sendclick` and the like. The value is the event's name, as plain text. */

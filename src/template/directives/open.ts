@@ -7,14 +7,18 @@ import { write } from './attribute.ts';
 export const open =
   (directive: Directive): Binder<HTMLDialogElement> =>
   (element, context) => {
-    let bound: unknown = directive;
+    let bound: unknown;
     watch(element, directive, context, (value) => {
-      if (bound === (value || false)) return;
-      bound = value || false;
+      const next = value || false;
+      if (next === bound) return;
+      bound = next;
       // Taking the attribute off a modal dialog would leave the page inert.
       if (!value && element.localName === 'dialog' && element.open) element.close();
       else if (value && directive.modifiers.includes('modal')) {
-        afterFlush(() => bound && element.isConnected && !element.open && element.showModal());
+        // Only a dialog that is in the page can be modal.
+        afterFlush(() => {
+          if (bound && element.isConnected && !element.open) element.showModal();
+        });
       } else write(element, 'open', !!value);
     });
   };

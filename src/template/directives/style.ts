@@ -1,5 +1,6 @@
 import { dashcase } from 'sprae/core';
 import { isObject } from '../../protocol/json.ts';
+import { dom } from '../dom.ts';
 import { watch } from '../expression.ts';
 import type { Binder, Directive } from '../types.ts';
 import { resolve, toText } from './text.ts';
@@ -8,18 +9,19 @@ import { resolve, toText } from './text.ts';
 export const style =
   (directive: Directive): Binder<HTMLElement> =>
   (element, context) => {
-    const fixed = element.getAttribute('style') ?? '';
+    const target = dom(element);
+    const fixed = target.getAttribute('style') ?? '';
     let shown = '""';
     watch(element, directive, context, (given) => {
-      const value = resolve(given, () => element.style) ?? '';
+      const value = resolve(given, () => target.style) ?? '';
       const next = JSON.stringify(value);
       if (next === shown) return;
       shown = next;
-      element.style.cssText = `${fixed};${isObject(value) ? '' : toText(value)}`;
+      target.style.cssText = `${fixed};${isObject(value) ? '' : toText(value)}`;
       // Set one by one, a value cannot end its declaration and begin another.
       for (const [name, setting] of isObject(value) ? Object.entries(value) : []) {
-        element.style.setProperty(name.startsWith('--') ? name : dashcase(name), toText(setting));
+        target.style.setProperty(name.startsWith('--') ? name : dashcase(name), toText(setting));
       }
-      if (!element.getAttribute('style')) element.removeAttribute('style');
+      if (!target.getAttribute('style')) target.removeAttribute('style');
     });
   };

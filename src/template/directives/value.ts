@@ -2,6 +2,7 @@ import { isCE } from 'sprae/core';
 import { isCheckable, isField } from '../forms/fields.ts';
 import { bindField } from '../forms/ownership.ts';
 import { unwrap } from '../../state/mirror.ts';
+import { dom } from '../dom.ts';
 import { watch } from '../expression.ts';
 import type { Binder, Directive } from '../types.ts';
 import { attribute } from './attribute.ts';
@@ -31,6 +32,7 @@ export const value =
 export const checked =
   (directive: Directive): Binder<Input> =>
   (field, context) => {
+    if (dom(field).localName === 'form') return attribute(directive)(field, context);
     const show = bindField(field, context, true);
     watch(field, directive, context, (given) => show(!!given));
   };

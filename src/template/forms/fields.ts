@@ -1,11 +1,12 @@
 import { isCE } from 'sprae/core';
+import { dom } from '../dom.ts';
 
 /** An input, a textarea, a select, or a custom element that acts as one. */
 export type Field = HTMLInputElement;
 
 export const isField = (element: Element): boolean =>
-  !!isCE(element) ||
-  (/^(input|textarea|select)$/.test(element.localName) &&
+  !!isCE(dom(element)) ||
+  (/^(input|textarea|select)$/.test(dom(element).localName) &&
     !/^(submit|button|reset|image|file)$/.test((element as Field).type));
 
 export const isCheckable = (field: Field): boolean =>
@@ -16,15 +17,12 @@ export const optionsOf = (field: Field): HTMLOptionElement[] | undefined =>
 
 /** The fields inside an element, and those that name it as their form. */
 export function fieldsOf(container: Element): Field[] {
-  // A field named "elements" hides the form's own property.
-  const owned =
-    container.localName === 'form'
-      ? (Reflect.get(HTMLFormElement.prototype, 'elements', container) as Iterable<unknown> as Field[])
-      : [];
-  return [...new Set([...container.querySelectorAll<Field>('*'), ...owned])].filter(isField);
+  const parent = dom(container as HTMLFormElement);
+  const owned = parent.localName === 'form' ? (parent.elements as Iterable<unknown> as Field[]) : [];
+  return [...new Set([...parent.querySelectorAll<Field>('*'), ...owned])].filter(isField);
 }
 
-export const nameOf = (field: Field): string => field.getAttribute('name') ?? field.name ?? '';
+export const nameOf = (field: Field): string => dom(field).getAttribute('name') ?? dom(field).name ?? '';
 
 /** The fields that make up one value with this one: radio buttons, a checkbox group, or a name with `[]`. */
 export function groupOf(field: Field): Field[] {

@@ -1,4 +1,5 @@
 import { isRecord } from '../../protocol/json.ts';
+import { dom } from '../dom.ts';
 import type { Origin } from '../types.ts';
 import { fieldsOf, groupOf, isCheckable, isField, nameOf, readField, type Field } from './fields.ts';
 
@@ -82,5 +83,5 @@ export function payloadOf(origin: Origin): object {
     return { [withoutBrackets(name)]: valueOf(field) };
   }
   const detail = detailOf(event);
-  return { ...(element as HTMLElement).dataset, ...(isRecord(detail) ? detail : { detail }) };
+  return { ...dom(element as HTMLElement).dataset, ...(isRecord(detail) ? detail : { detail }) };
 }
