@@ -3,14 +3,15 @@ import { childrenOf, dom, insert, isText, parentOf } from './dom.ts';
 
 const TEXT = Symbol();
 const CONTENT = Symbol();
-const IS_ROW = Symbol();
+const ROW = Symbol();
 const REGION = Symbol();
 
 /** What we know of a node, kept on the node because a WeakMap entry for each costs much more. */
 interface Notes {
   [TEXT]?: string;
   [CONTENT]?: () => ChildNode[];
-  [IS_ROW]?: boolean;
+  /** `returned`: the change that is under way has fetched it back from another parent. */
+  [ROW]?: 'shown' | 'returned' | 'gone';
   [REGION]?: Region;
 }
 
@@ -29,8 +30,15 @@ export function setContent(anchor: Node, content: () => ChildNode[]): void {
 
 /** A row is put back wherever other code has moved it. Any other element is left where it was put. */
 export function markAsRow(node: Node): void {
-  notesOn(node)[IS_ROW] = true;
+  notesOn(node)[ROW] = 'shown';
 }
+
+/** A drag library that is holding a row puts it back after we have removed it. It is then removed again. */
+export function markAsGone(node: Node): void {
+  notesOn(node)[ROW] = 'gone';
+}
+
+export const wasDraggedAway = (node: Node): boolean => notesOn(node)[ROW] === 'returned';
 
 /** The nodes, each anchor preceded by its content. */
 export const withContent = (nodes: ChildNode[]): ChildNode[] =>
@@ -106,9 +114,13 @@ export class Region {
   #mend(): void {
     const { parent } = this;
     const wanted = withContent(this.#children).filter(
-      (node) => isText(node) || notesOn(node)[IS_ROW] || dom(parent).contains(node),
+      (node) => isText(node) || notesOn(node)[ROW] || dom(parent).contains(node),
     );
     this.#removeStandIns(wanted);
+    for (const node of childrenOf(parent)) if (notesOn(node)[ROW] === 'gone') dom(node).remove();
+    const returned = wanted.filter((node) => notesOn(node)[ROW] && parentOf(node) !== parent);
+    for (const node of returned) notesOn(node)[ROW] = 'returned';
+    queueMicrotask(() => returned.filter(wasDraggedAway).forEach(markAsRow));
     const positions = new Map(childrenOf(parent).map((node, index) => [node, index]));
     const stays = rowsThatStay(wanted.map((node) => positions.get(node) ?? -1));
     for (let index = wanted.length - 1; index >= 0; index--) {

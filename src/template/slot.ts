@@ -1,7 +1,7 @@
 import { batch } from '../state/watcher.ts';
 import { Block, type Blueprint } from './block.ts';
 import { dom, insert, isElement, parentOf } from './dom.ts';
-import { markAsRow, setContent } from './region.ts';
+import { markAsGone, markAsRow, setContent, wasDraggedAway } from './region.ts';
 import { enter, glide, leave, mayAnimate } from './transition.ts';
 import type { Context } from './types.ts';
 
@@ -55,9 +55,14 @@ export class Slot {
   }
 
   remove(block: Block, key?: unknown): void {
-    const elements = this.#animates(block.blueprint) ? elementsOf(block) : undefined;
+    // A row that was dropped in another list must not flash up here to fade out.
+    const fades = this.#animates(block.blueprint) && !wasDraggedAway(block.first);
+    const elements = fades ? elementsOf(block) : undefined;
     const ended = elements && leave(elements);
-    if (!ended) return block.remove();
+    if (!ended) {
+      if (this.rowsOf) block.nodes().forEach(markAsGone);
+      return block.remove();
+    }
     for (const node of block.nodes()) if (!isElement(node)) node.remove();
     block.stop();
     this.#dropLeaving(key);
@@ -72,7 +77,10 @@ export class Slot {
   }
 
   #dropLeaving(key: unknown): void {
-    for (const element of this.#leaving?.get(key) ?? []) dom(element).remove();
+    for (const element of this.#leaving?.get(key) ?? []) {
+      markAsGone(element);
+      dom(element).remove();
+    }
     this.#leaving?.delete(key);
   }
 

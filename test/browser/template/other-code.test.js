@@ -42,6 +42,17 @@ describe('other code on the page', () => {
     expect([page.text(), page.$('li') === one]).to.eql(['123|4|', true]);
   });
 
+  it('cannot bring back a row that was removed while it held it', async () => {
+    const page = await live('<ul><li :each="row in rows" :text="row.id"></li></ul>', { rows: rows(1, 2) });
+    const held = page.$('li');
+    await page.patch({ op: 'remove', path: '/rows/0' });
+    page.$('ul').append(held);
+    const answered = page.element.liveState.pushEvent('move');
+    await page.server.event();
+    await Promise.all([page.patch(), answered]);
+    expect(page.text()).to.equal('2');
+  });
+
   it('has a move that the server accepts shown once', async () => {
     const page = await live('<ul :each="list in lists"><li :each="row in list" :text="row.id"></li>|</ul>', {
       lists: [rows(1, 2), rows(3)],
