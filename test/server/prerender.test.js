@@ -18,6 +18,21 @@ async function rendered(html, definition, request = {}) {
 }
 
 describe('prerender', () => {
+  it('spells SVG attributes with their capitals', async () => {
+    const svg = `<svg preserveAspectRatio="x" :preserveAspectRatio="v"><g refX="0" :="{ refX: v, strokeWidth: v }"></g></svg>`;
+    const { content } = await rendered(tag(svg), { state: () => ({ v: '1' }) });
+    expect(content.match(/[\w-]+="\w*"/g).sort()).toEqual([
+      'preserveAspectRatio="1"',
+      'refX="1"',
+      'stroke-width="1"',
+    ]);
+  });
+
+  it('renders an element with autofocus', async () => {
+    const { content } = await rendered(tag('<input :if="on" autofocus>'), { state: () => ({ on: true }) });
+    expect(content).toBe('<input autofocus="">');
+  });
+
   it('changes only the fallback, keeps the page out of caches, and leaves no visitor behind', async () => {
     const around = (inside) =>
       `<!DOCTYPE html>\r\n<P class=a>é &nbsp;</P><script>"<live-template prerender>"</script>${inside}<!-- x -->`;

@@ -3,6 +3,7 @@ import type { DefaultTreeAdapterTypes as Parsed } from 'parse5';
 import { UNSAFE } from '../../../src/template/safety.ts';
 import { View } from '../../../src/template/view.ts';
 import { serialize, STAND_IN_SELECT } from './serialize.ts';
+import { spellSvgAttributes } from './svg-attributes.ts';
 
 /** These need a browser, or act only when something happens. */
 const BROWSER_ONLY =
@@ -66,6 +67,7 @@ export function render(template: Parsed.Template, state: object, parts: Parsed.E
     // A value that was left out as unsafe is the state's doing, and the rest is right without it.
     const failure = errors.find(({ message }) => !message.endsWith(UNSAFE));
     if (failure) throw failure;
+    spellSvgAttributes(host);
     return serialize(host);
   } finally {
     view.stop();
