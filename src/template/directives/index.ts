@@ -5,6 +5,7 @@ import { html } from './html.ts';
 import { on, send } from './on.ts';
 import { open } from './open.ts';
 import { optimistic } from './optimistic.ts';
+import { portal } from './portal.ts';
 import { ref } from './ref.ts';
 import { fromSprae, isSpraeDirective } from './sprae.ts';
 import { style } from './style.ts';
@@ -29,6 +30,7 @@ const BUILT_IN = new Map<string, Compiler>(
     checked,
     open,
     optimistic,
+    portal,
     ref,
     transition,
     '': spread,

@@ -1,4 +1,4 @@
-import { expect, live, logged, nextTask, replace, type } from '../support/index.js';
+import { add, expect, live, logged, nextTask, replace, type } from '../support/index.js';
 
 const call = (node, method, ...args) => HTMLFormElement.prototype[method].apply(node, args);
 const read = (node, name) => Reflect.get(HTMLFormElement.prototype, name, node);
@@ -58,6 +58,21 @@ describe('a form with a field named after each of its members', () => {
             :intersect="0" :resize="0"`).replaceAll('taken', 'window.taken'),
     );
     expect(taken.map((node) => node === document.forms[0])).to.eql([true, true, true]);
+  });
+
+  it('goes through a portal, and is the target of one', async () => {
+    const outside = add(form('id="outside"')).firstChild;
+    const page = await live(`<div :if="shown">${form(':portal="to"')}</div>`, {
+      shown: true,
+      to: '#outside',
+    });
+    const isOutside = () => !!call(outside, 'querySelector', 'form');
+    expect([isOutside(), page.$$('form').length]).to.eql([true, 0]);
+    await page.patch(replace('/to', null));
+    expect([isOutside(), page.$$('form').length]).to.eql([false, 1]);
+    await page.patch(replace('/to', '#outside'));
+    await page.patch(replace('/shown', false));
+    expect([isOutside(), page.$$('form').length]).to.eql([false, 0]);
   });
 
   it('is shown by :html, disarmed', async () => {
