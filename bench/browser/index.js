@@ -54,9 +54,10 @@ new WebSocketServer({ server }).on('connection', (socket) => {
 await once(server.listen(0, '127.0.0.1'), 'listening');
 ensureChromium();
 const browser = await chromium.launch(chromiumOptions());
+const context = await browser.newContext();
 
 async function withTable(name, count, work) {
-  const page = await browser.newPage();
+  const page = await context.newPage();
   // Heartbeats would be taken for the frames that are being timed.
   await page.addInitScript(() => {
     const { setTimeout } = window;
@@ -74,7 +75,7 @@ async function withTable(name, count, work) {
 const RUNS = { field: [501, 7], row: [21, 3], whole: [0, 3] };
 /** How many first renders are timed, by rows. */
 const FIRST_RUNS = new Map([
-  [1000, 7],
+  [1000, 5],
   [10_000, 1],
 ]);
 const ms = {};
