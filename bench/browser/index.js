@@ -73,11 +73,7 @@ async function withTable(name, count, work) {
 
 /** How many changes are timed in a stream, and how many alone. */
 const RUNS = { field: [501, 7], row: [21, 3], whole: [0, 3] };
-/** How many first renders are timed, by rows. */
-const FIRST_RUNS = new Map([
-  [1000, 5],
-  [10_000, 1],
-]);
+const FIRST_RUNS = 5;
 const ms = {};
 const counts = {};
 
@@ -96,7 +92,8 @@ async function timeFirstRenders(count, runs) {
 }
 
 async function timeChanges(name, count, kinds) {
-  await withTable(name, count, async (_, call) => {
+  await withTable(name, count, async (first, call) => {
+    note(ms, `first render, ${count}, once`, name, first);
     for (const kind of kinds) {
       const { stream, single, writes, rowsTouched } = await call('change', kind, ...(RUNS[kind] ?? RUNS.row));
       if (stream.length) note(ms, `${kind}, ${count}`, name, median(stream));
@@ -113,7 +110,7 @@ async function timeBurst(name) {
   note(counts, 'long tasks in the burst', name, burst.longTasks);
 }
 
-if (works.includes('first')) for (const [count, runs] of FIRST_RUNS) await timeFirstRenders(count, runs);
+if (works.includes('first')) await timeFirstRenders(1000, FIRST_RUNS);
 const kinds = KINDS.filter((kind) => works.includes(kind));
 for (const name of names) {
   if (works.includes('small')) await timeChanges(name, 100, ['field']);
