@@ -159,11 +159,14 @@ export type Middleware<CallContext = Context<Unchecked, Unchecked, Unchecked>> =
   next: () => Promise<unknown>,
 ) => unknown;
 
-/** Where a visitor is. `segments` and `query` are decoded. */
+/** Where a visitor is. All but `path` is decoded. */
 export interface Place {
   path: string;
   segments: string[];
+  /** The last value of each name. */
   query: Record<string, string>;
+  /** Every value of each name. */
+  searchParams: URLSearchParams;
 }
 
 /** What files an event takes. */

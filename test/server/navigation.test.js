@@ -28,6 +28,14 @@ it('runs the hook at join and for each move, with the URL decoded', async () => 
   });
 });
 
+it('gives the hook every value of a name', async () => {
+  const { live } = await openRoom({
+    navigate: ({ query, searchParams }, { state }) => (state.tags = [query.tag, searchParams.getAll('tag')]),
+  });
+  await live.navigate('/?tag=red&tag=sky+blue');
+  expect(live.state.tags).toEqual(['sky blue', ['red', 'sky blue']]);
+});
+
 it('follows a handler’s move and a hook’s redirect in the same turn', async () => {
   const { live } = await openRoom(app);
   await live.send('go', { url: 'a/?to=b' });

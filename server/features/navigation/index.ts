@@ -19,11 +19,16 @@ function readUrl(given: unknown): URL {
   );
 }
 
-const placeOf = ({ pathname, searchParams }: URL): Place => ({
-  path: pathname,
-  segments: pathname.split('/').filter(Boolean).map(unescape),
-  query: Object.fromEntries([...searchParams].filter(([name]) => name !== '__proto__')),
-});
+function placeOf({ pathname, searchParams }: URL): Place {
+  const place = {
+    path: pathname,
+    segments: pathname.split('/').filter(Boolean).map(unescape),
+    query: Object.fromEntries([...searchParams].filter(([name]) => name !== '__proto__')),
+    searchParams,
+  };
+  // It is not JSON, and a hook may put the whole place in the state.
+  return Object.defineProperty(place, 'searchParams', { enumerable: false });
+}
 
 const pageOf = (context: AnyContext): Page => (context.state.$page ??= { url: '/', path: '/' }) as Page;
 
