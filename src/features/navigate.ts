@@ -1,65 +1,32 @@
 import type { LiveError } from '../client/live-error.ts';
 import type { LiveState } from '../client/live-state.ts';
 import { NAVIGATE, type Page } from '../protocol/wire.ts';
-import { dom } from '../template/dom.ts';
+import {
+  arrive,
+  fragmentTarget,
+  isFieldFocused,
+  newEntry,
+  Positions,
+  scrollToPosition,
+  type Position,
+} from './arrival.ts';
+import { here, linkToFollow } from './links.ts';
 
 type Host = HTMLElement & { liveState?: LiveState };
 
 /** Sends as a directive does, so that held edits go first and a failure shows in `$live.error`. */
 export type Send = (name: string, payload: object) => Promise<unknown> | undefined;
 
-const here = (): string => location.pathname + location.search;
+/** What shows that the visitor has begun to use the page. */
+const INPUT_EVENTS = ['wheel', 'touchmove', 'pointerdown', 'keydown'];
+
 const pageOf = (element: Host): Page | undefined => element.liveState?.state?.$page as Page | undefined;
-const newEntry = (): { liveEntry: number } => ({ liveEntry: Math.random() });
-const entryId = (): number | undefined => (history.state as { liveEntry?: number } | null)?.liveEntry;
 
-/** Where each history entry was scrolled to. The browser's own try comes before the content is back. */
-const positions = new Map<unknown, [number, number]>();
-
-function linkToFollow(event: MouseEvent, element: Host): URL | undefined {
-  if (
-    event.defaultPrevented ||
-    event.button ||
-    event.metaKey ||
-    event.ctrlKey ||
-    event.shiftKey ||
-    event.altKey
-  )
-    return undefined;
-  const path = event.composedPath();
-  const link = path.slice(0, path.indexOf(element) + 1).find((node) => node instanceof HTMLAnchorElement);
-  if (!link?.href || link.origin !== location.origin || !link.protocol.startsWith('http')) return undefined;
-  const target = link.target || document.querySelector('base')?.target || '_self';
-  if (target !== '_self' || link.hasAttribute('download') || link.relList.contains('external'))
-    return undefined;
-  const url = new URL(link.href);
-  const isJump = link.href.includes('#') && url.pathname + url.search === here();
-  return !isJump && url.pathname.startsWith(element.getAttribute('navigate') ?? '') ? url : undefined;
-}
-
-function fragmentTarget(): HTMLElement | null {
-  const id = location.hash.slice(1);
-  try {
-    return document.getElementById(id) ?? document.getElementById(decodeURIComponent(id));
-  } catch {
-    return null;
-  }
-}
-
-/** Puts scroll and focus where a page load would. */
-function arrive(position?: [number, number]): void {
-  const target = fragmentTarget();
-  if (target && !position) dom(target).scrollIntoView({ behavior: 'instant' });
-  else scrollTo({ left: position?.[0] ?? 0, top: position?.[1] ?? 0, behavior: 'instant' });
-  const wanted = [...document.querySelectorAll<HTMLElement>('[autofocus]')].find(
-    (field) => dom(field).getClientRects().length,
-  );
-  const start = dom(target ?? wanted ?? document.body);
-  const needsIndex = start.tabIndex < 0 && !start.hasAttribute('tabindex');
-  if (needsIndex) start.tabIndex = -1;
-  start.focus({ preventScroll: true });
-  // The next Tab still starts from there.
-  if (needsIndex) start.removeAttribute('tabindex');
+/** Whether a move only notes in the URL what the visitor is doing on this page, as a search field's does. */
+function staysOnPage({ move, path }: Page): boolean {
+  if (move?.hash) return false;
+  const isSamePath = path === location.pathname;
+  return isFieldFocused() ? isSamePath || !!move?.replace : isSamePath && !!move?.replace;
 }
 
 /** Keeps the browser's URL and the channel's `$page` equal, until `signal` aborts. */
@@ -69,10 +36,15 @@ export default function startNavigation(element: Host, signal: AbortSignal, send
   let pending = 0;
   let lastPage = '';
   let lastMove: string | undefined;
+  let hasState = false;
+  /** Until the content for the URL that was loaded is on screen. */
+  let isLoading = true;
+  let isInUse = false;
+  const positions = new Positions();
   // A prerendered page came with its first visitor's title.
   const neutralTitle = element.hasAttribute('prerender') ? '' : document.title;
 
-  /** Returns whether the server has moved the visitor on. */
+  /** Returns whether the server has moved the visitor to another page. */
   function follow(): boolean {
     const page = pageOf(element);
     if (!page || pending || element.liveState!.status !== 'live' || JSON.stringify(page) === lastPage)
@@ -80,6 +52,7 @@ export default function startNavigation(element: Host, signal: AbortSignal, send
     lastPage = JSON.stringify(page);
     const move = page.move?.id === lastMove ? undefined : page.move;
     lastMove = page.move?.id;
+    const stays = staysOnPage(page);
     if (move?.away && /^https?:/.test(move.away)) location[move.replace ? 'replace' : 'assign'](move.away);
     else if (page.url !== here() || (move?.hash && move.hash !== location.hash)) {
       // As in HTTP, a redirect that names no fragment keeps the link's.
@@ -92,11 +65,11 @@ export default function startNavigation(element: Host, signal: AbortSignal, send
     }
     known = here();
     if (page.title !== undefined) document.title = page.title;
-    return !!move && !move.away;
+    return !!move && !move.away && !stays;
   }
 
   /** `from` is the URL of the entry before, if a click has just added one. */
-  async function visit(position?: [number, number], from?: string): Promise<void> {
+  async function visit(position?: Position, from?: string): Promise<void> {
     const url = (known = here());
     pending++;
     const error = await send(NAVIGATE, { url })?.then(
@@ -113,7 +86,8 @@ export default function startNavigation(element: Host, signal: AbortSignal, send
     // After any other failure, this puts back the URL of what is still on screen.
     lastPage = '';
     const isMoved = follow();
-    if (!hasFailed) arrive(isMoved ? undefined : position);
+    if (isLoading) finishLoading();
+    else if (!hasFailed) arrive(isMoved ? undefined : position);
   }
 
   function onClick(event: MouseEvent): void {
@@ -121,15 +95,41 @@ export default function startNavigation(element: Host, signal: AbortSignal, send
     if (!url) return;
     event.preventDefault();
     notePosition();
+    isLoading = false;
     const from = url.href === location.href ? undefined : here();
     history[from ? 'pushState' : 'replaceState'](newEntry(), '', url);
     void visit(undefined, from);
   }
 
   function notePosition(): void {
-    if (pending || here() !== known) return;
-    if (!entryId()) history.replaceState({ ...(history.state as object), ...newEntry() }, '');
-    positions.set(entryId(), [scrollX, scrollY]);
+    // Until its content is there, the page is too short for the position that it had.
+    if (!isLoading && !pending && here() === known) positions.note();
+  }
+
+  /** The browser looked for the fragment, or the position from before a reload, when there was no content yet. */
+  function finishLoading(): void {
+    isLoading = false;
+    if (isInUse || element.hasAttribute('prerender')) return;
+    const position = positions.current;
+    if (position) scrollToPosition(position);
+    else if (fragmentTarget()) arrive();
+  }
+
+  function onFirstState(page: Page): void {
+    hasState = true;
+    // A visitor who outlasted a page load is where the former page was, which has had their last move.
+    const isResumed = element.liveState!.membership?.agreement?.resumed;
+    if (isResumed) lastMove = page.move?.id;
+    // The URL may also have changed while this file loaded, or another element may have joined without it.
+    if (!pending && (isResumed || !page.move) && page.url !== here()) return void visit();
+    follow();
+    finishLoading();
+  }
+
+  function onChange(): void {
+    const page = pageOf(element);
+    if (page && !hasState) onFirstState(page);
+    else if (follow()) arrive();
   }
 
   function onReset(): void {
@@ -137,15 +137,14 @@ export default function startNavigation(element: Host, signal: AbortSignal, send
     lastPage = '';
   }
 
-  const onChange = (): void => void (follow() && arrive());
   // On the window, so that the page's own listeners can prevent it first.
   addEventListener('click', onClick, { signal });
-  addEventListener('popstate', () => here() !== known && void visit(positions.get(entryId())), { signal });
+  addEventListener('popstate', () => here() !== known && void visit(positions.current), { signal });
   addEventListener('scroll', notePosition, { signal, passive: true });
   element.addEventListener('livestate-change', onChange, { signal });
   element.addEventListener('livestate-reset', onReset, { signal });
-  // Another element may have joined before this one came, and the URL may have changed while this file loaded.
-  const page = pageOf(element);
-  if (page && !page.move && page.url !== here()) void visit();
-  else follow();
+  addEventListener('pagehide', () => positions.save(), { signal });
+  for (const type of INPUT_EVENTS)
+    addEventListener(type, () => (isInUse = true), { signal, once: true, passive: true, capture: true });
+  onChange();
 }

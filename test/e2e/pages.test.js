@@ -29,12 +29,19 @@ describe('navigation', () => {
       if (path === '/last') navigate('/other#part');
       state.path = path;
     },
+    events: {
+      go: ({ to, q, word, push }, { navigate }) =>
+        navigate(to ?? (q ? `?q=${q}` : `/find/${word}`), { replace: !push }),
+    },
   };
   const LINKS = `<h1 :text="path"></h1><input :if="path === '/form'" autofocus><div :style="{ height: path === '/short' ? '1px' : '3000px' }"></div>
     <a id="short" href="/short">a</a><a id="form" href="/form">a</a><a id="part" href="/other#part">a</a><a id="jump" href="#jump">a</a>
     <i :text="$live.error"></i><a id="last" href="/last">a</a><a id="private" href="/private">a</a><a id="old" href="/old">a</a>
     <a class="usual" href="/x" download>a</a><a class="usual" href="/x" target="_blank">a</a><a class="usual" href="/x" rel="external">a</a>
-    <a class="usual" href="http://127.0.0.1:1/">a</a><a class="usual" href="mailto:a@example.com">a</a>`;
+    <a class="usual" href="http://127.0.0.1:1/">a</a><a class="usual" href="mailto:a@example.com">a</a>
+    <input id="query" name="q" :sendinput="go"><input id="segment" name="word" :sendinput="go">
+    <button id="filter" :sendclick="go" data-to="?red">a</button><button id="next" :sendclick="go" data-to="?page=2" data-push="yes">a</button>
+    <svg height="20"><a href="/drawn"><rect width="20" height="20"/></a><a xlink:href="linked"><circle cx="40" cy="10" r="9"/></a></svg>`;
 
   async function visit(path = '/') {
     const server = await serve(app, LINKS, 'navigate');
@@ -65,6 +72,58 @@ describe('navigation', () => {
     await place().toEqual(['/form', '/form', 0, 'input']);
     await page.click('#part');
     await place().toEqual(['/other', '/other', bottom, 'part']);
+  });
+
+  it('leaves focus and scroll alone when a handler only notes something in the URL', async () => {
+    const { page, place } = await visit();
+    await page.focus('#query');
+    const bottom = await page.evaluate(() => Math.round(scrollY));
+    for (const [id, start] of [
+      ['query', '/?q='],
+      ['segment', '/find/'],
+    ]) {
+      await page.focus(`#${id}`);
+      for (const typed of ['t', 'te']) {
+        await page.keyboard.type(typed.at(-1));
+        await page.waitForURL((url) => url.href.endsWith(start + typed));
+      }
+      await place().toEqual(expect.arrayContaining([bottom, id]));
+    }
+    await page.click('#filter');
+    await page.waitForURL(/red$/);
+    await place().toEqual(['/find/te', '/find/te', expect.toSatisfy((top) => top >= bottom), 'filter']);
+    await page.click('#next');
+    await place().toEqual(['/find/te', '/find/te', 0, 'body']);
+  });
+
+  it('opens at the fragment, and reloads at the position, though the content comes late', async () => {
+    let joining = deferred();
+    const { origin } = await serve({ ...app, authorize: () => joining.promise }, LINKS, 'navigate');
+    const page = await open(`${origin}/#part`);
+    const scrolled = () => expect.poll(() => page.evaluate(() => Math.round(scrollY)));
+    joining.resolve(true);
+    await scrolled().toBeGreaterThan(2000);
+    await page.evaluate(
+      () =>
+        new Promise((resolve) => {
+          addEventListener('scroll', resolve);
+          scrollTo(0, 1234);
+        }),
+    );
+    joining = deferred();
+    await page.reload();
+    joining.resolve(true);
+    await scrolled().toBe(1234);
+  });
+
+  it('follows links in SVG with no page load', async () => {
+    const { page, place } = await visit();
+    await page.evaluate(() => (window.isSamePage = true));
+    await page.click('rect');
+    await place().toEqual(['/drawn', '/drawn', 0, 'body']);
+    await page.click('circle');
+    await place().toEqual(['/linked', '/linked', 0, 'body']);
+    expect(await page.evaluate('window.isSamePage')).toBe(true);
   });
 
   it('leaves modified clicks, downloads, jumps and outside links to the browser', async () => {
