@@ -1,3 +1,4 @@
+import type { LiveError } from '../client/live-error.ts';
 import type { LiveState } from '../client/live-state.ts';
 import { UPLOAD, type ErrorCode, type UploadRequest } from '../protocol/wire.ts';
 import { dom } from '../template/dom.ts';
@@ -19,11 +20,15 @@ export interface Progress {
 /** What this file needs of the main one, whose copy of a class it must not repeat. */
 export interface Uploader {
   liveState: LiveState;
-  origin: Origin;
-  show(field: string, progress?: Progress): void;
-  count(change: number): void;
-  /** Reports an error, and returns it. */
-  fail(code: ErrorCode, message: string): Error;
+  origin?: Origin;
+  LiveError: typeof LiveError;
+  sender: {
+    uploads: Record<string, Progress>;
+    unsent: number;
+    isClosed: boolean;
+    onAnswer(): void;
+    onUnsent(error: LiveError): void;
+  };
 }
 
 /** Resolves when the status is no longer one that waiting will change. */
@@ -65,12 +70,18 @@ function put(
 }
 
 /** Sends a payload's files over HTTP, beside the socket, and then the event with their ticket. */
-export default async function upload(
-  event: string,
-  payload: Record<string, unknown>,
-  uploader: Uploader,
-): Promise<unknown> {
-  const { liveState, origin } = uploader;
+export default async function upload(event: string, payload: object, uploader: Uploader): Promise<unknown> {
+  const { liveState, origin, sender } = uploader;
+  function fail(code: ErrorCode, message: string): LiveError {
+    const error = new uploader.LiveError(code, message);
+    sender.onUnsent(error);
+    return error;
+  }
+  function showProgress(key: string, progress?: Progress): void {
+    sender.uploads = { ...sender.uploads, [key]: progress! };
+    if (!progress) delete sender.uploads[key];
+    sender.onAnswer();
+  }
   const files = Object.entries(payload).flatMap(([field, value]) =>
     [value]
       .flat()
@@ -79,7 +90,7 @@ export default async function upload(
       ),
   );
   const fields = new Set(files.map(({ field }) => field));
-  const form = dom(origin.event.target as Element);
+  const form = dom((origin?.event.target ?? document.body) as Element);
   const inputs = [...form.querySelectorAll<HTMLInputElement>('input[type=file]')];
   const stop = new AbortController();
   const { signal } = stop;
@@ -95,11 +106,11 @@ export default async function upload(
       const own = files.filter(({ field }) => key === field || key === formId);
       const loaded = own.reduce((sum, entry) => sum + entry.loaded, 0);
       const total = own.reduce((sum, { file }) => sum + file.size, 0);
-      uploader.show(key, { loaded, total, progress: total ? loaded / total : 1, cancel });
+      showProgress(key, { loaded, total, progress: total ? loaded / total : 1, cancel });
     }
   }
   function checkGoing(): void {
-    if (signal.aborted) throw uploader.fail('cancelled', 'The upload was cancelled.');
+    if (signal.aborted || sender.isClosed) throw fail('cancelled', 'The upload was cancelled.');
   }
   const withdraw = (): unknown =>
     address && fetch(address, { method: 'DELETE', keepalive: true }).catch(() => undefined);
@@ -109,12 +120,12 @@ export default async function upload(
   liveState.addEventListener('livestate-status', () => liveState.membership || cancel(), { signal });
   liveState.addEventListener('livestate-reset', cancel, { signal });
   try {
-    uploader.count(1);
+    sender.unsent++;
     show();
     await untilSettled(liveState, signal);
     checkGoing();
     if (liveState.status === 'live' && !liveState.membership!.agreement) {
-      throw uploader.fail(
+      throw fail(
         'bad-payload',
         `"${event}" was not sent. This server cannot take the file in "${files[0]!.field}". Upload it with fetch.`,
       );
@@ -148,7 +159,7 @@ export default async function upload(
         if (status === 204) break;
         if (status || tries === TRIES) {
           const isOurs = status && responseText.length < 200;
-          throw uploader.fail(
+          throw fail(
             'connection',
             `"${entry.file.name}" was not uploaded. ${isOurs ? responseText : `Try again (status ${status}).`}`,
           );
@@ -158,10 +169,10 @@ export default async function upload(
     }
 
     isHandedIn = true;
-    uploader.count(-1);
+    sender.unsent--;
     const rest = Object.entries(payload).filter(([field]) => !fields.has(field));
     const reply = await liveState.pushEvent(event, { ...Object.fromEntries(rest), [UPLOAD]: ticket });
-    for (const input of origin.modifiers.includes('reset') ? inputs : []) {
+    for (const input of origin?.modifiers.includes('reset') ? inputs : []) {
       if (files.some(({ file }) => file === input.files?.[0])) input.value = '';
     }
     return reply;
@@ -170,7 +181,7 @@ export default async function upload(
     throw error;
   } finally {
     cancel();
-    if (!isHandedIn) uploader.count(-1);
-    for (const key of keys) uploader.show(key);
+    if (!isHandedIn) sender.unsent--;
+    for (const key of keys) showProgress(key);
   }
 }

@@ -8,6 +8,7 @@ import { scoped } from './directives/scope.ts';
 import { use } from './directives/use.ts';
 import { childrenOf, contentOf, dom, isElement, isTemplate } from './dom.ts';
 import { report } from './expression.ts';
+import { withFormStatus } from './forms/status.ts';
 import { Region } from './region.ts';
 import type { Binder, Directive } from './types.ts';
 
@@ -117,10 +118,11 @@ function compileElement(element: Element, directives: Directive[]): Binder | und
   const binders = directives.map((directive) => guarded(directive, directives));
   if (children) binders.unshift(children);
   if (dom(element).hasAttribute('autofocus') || has(directives, /^autofocus$/)) binders.push(autofocus);
-  if (binders.length < 2) return binders[0];
-  return (node, context) => {
+  const bindAll: Binder = (node, context) => {
     for (const bind of binders) bind(node, context);
   };
+  if (dom(element).localName === 'form') return withFormStatus(bindAll);
+  return binders.length < 2 ? binders[0] : bindAll;
 }
 
 function compileStructure(element: Element, directive: Directive, rest: Directive[]): Binder | undefined {

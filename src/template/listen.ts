@@ -14,6 +14,14 @@ const heldEdits = new Map<Origin, () => void>();
 export const releaseEdits = (): void =>
   heldEdits.forEach((release, { event }) => event === currentOrigin?.event || release());
 
+/** The modifiers for keys with which an input method's candidates are chosen. */
+const INPUT_METHOD_KEYS = /^(enter|esc|tab|space|arrow|delete)/;
+const INPUT_METHOD_KEY_CODE = 229;
+
+/** Safari ends a composition before the keydown that confirms it, which only its key code then gives away. */
+const isComposing = (event: KeyboardEvent): boolean =>
+  event.isComposing || event.keyCode === INPUT_METHOD_KEY_CODE;
+
 /** Listens for a DOM event through the directive's modifiers. */
 export function listen(
   element: Element,
@@ -46,7 +54,9 @@ export function listen(
   // `.self` compares the event's target with the element itself. Other modifiers read the element's members.
   const subject = modifiers.includes('self') ? element : dom(element);
   const decorated = withModifiers((event: Event) => run(event), subject, directive);
+  const picksKey = modifiers.some((name) => INPUT_METHOD_KEYS.test(name));
   function listener(event: Event): void {
+    if (picksKey && isComposing(event as KeyboardEvent)) return;
     if (holdsEdits) {
       // On a wrapper, the modifier would let one field's edit take the place of another's.
       if (held?.event.target !== event.target) heldEdits.get(held!)?.();

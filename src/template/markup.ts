@@ -46,6 +46,15 @@ export class Markup {
     return found && isTemplate(found) ? found : undefined;
   }
 
+  /** The markup as text, with that of all the parts that it uses. Read it before `start`. */
+  source(): string {
+    const texts = new Set([this.#element.innerHTML]);
+    for (const text of texts) {
+      for (const [, id] of text.matchAll(/:use="(.*?)"/g)) texts.add(this.findPart(id!)?.innerHTML ?? '');
+    }
+    return [...texts].join();
+  }
+
   /**
    * A <template> takes the fallback's place when there is state. Bare children go live at once and in
    * place, so that their events are kept and other scripts' references to them hold.

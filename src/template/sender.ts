@@ -1,16 +1,25 @@
-import { LiveError, missingFile } from '../client/live-error.ts';
+import { LiveError } from '../client/live-error.ts';
 import type { LiveState } from '../client/live-state.ts';
 import type { Progress } from '../features/uploads.ts';
+import { isPlain } from '../protocol/json.ts';
 import { recordEdits } from '../state/optimistic.ts';
 import { batch } from '../state/watcher.ts';
-import { dom } from './dom.ts';
 import { writeAttribute } from './directives/attribute.ts';
+import { isDeclined } from './directives/confirm.ts';
 import { optimisticChanges } from './directives/optimistic.ts';
+import { dom } from './dom.ts';
 import { admitSubmit } from './forms/double-submit.ts';
 import { carry } from './forms/ownership.ts';
 import { fieldsSent, formOf, payloadOf } from './forms/payload.ts';
 import { preventNavigation, releaseEdits } from './listen.ts';
-import type { Origin } from './types.ts';
+import { formsFile, uploadsFile } from './side-files.ts';
+import type { Host, Origin } from './types.ts';
+
+interface Failure {
+  error: LiveError;
+  name?: string;
+  element?: Element;
+}
 
 const busyCounts = new WeakMap<Element, number>();
 
@@ -21,21 +30,41 @@ function addBusy(element: Element | undefined, change: number): void {
   writeAttribute(element, 'aria-busy', count ? 'true' : null);
 }
 
+function holdsFile(payload: unknown): boolean {
+  // A set visits what is added to it on the way, and only once, so a payload may contain itself.
+  const values = new Set([payload]);
+  for (const value of values) {
+    if (value instanceof Blob || value instanceof FileList) return true;
+    if (isPlain(value)) for (const inner of Object.values(value)) values.add(inner);
+  }
+  return false;
+}
+
+/** Whether an accepted event has carried anew the fields that a failure was about. */
+function isCorrected({ error, element }: Failure, origin: Origin, payload: object): boolean {
+  const names = Object.keys(error.errors);
+  const isSameForm = element && dom(element).contains(origin.element);
+  return !!(isSameForm && names.length && (formOf(origin) || names.every((name) => name in payload)));
+}
+
 /** Sends a template's events, and settles what waits on their answers. */
 export class Sender {
-  /** The last event that failed, until the same event is accepted or its element is out of sight. */
-  failure: { error: LiveError; name: string; element?: Element } | undefined;
+  /** The last event that failed, until it is accepted or corrected, or its element is out of sight. */
+  failure: Failure | undefined;
 
   /** By field, and by form. */
   uploads: Record<string, Progress> = {};
-  /** How many forms are uploading, and so have yet to send their event. */
-  uploading = 0;
+  /** How many events have yet to reach the connection, because they upload or wait for a feature's file. */
+  unsent = 0;
   /** Its view has been cleared, so what it has yet to send is a former visitor's or channel's. */
   isClosed = false;
+  /** There while an event waits for the file of `.typed`. Later events wait for it too, and so keep their order. */
+  #gate: Promise<unknown> | undefined;
 
   constructor(
     readonly onAnswer: () => void,
     readonly onUnsent: (error: LiveError) => void,
+    readonly forms: Host['forms'],
   ) {}
 
   send(
@@ -44,36 +73,57 @@ export class Sender {
     origin?: Origin,
     given?: unknown,
   ): Promise<unknown> | undefined {
-    if (this.isClosed) {
-      this.onUnsent(new LiveError('disconnected', `"${name}" was not sent. Its visitor or channel is gone.`));
-      return undefined;
-    }
     const element = origin?.element;
-    const form = origin?.event.type === 'submit' ? formOf(origin) : undefined;
-    if (origin) preventNavigation(origin.event);
-    releaseEdits();
-
-    let payload: unknown;
-    let submit: ReturnType<typeof admitSubmit>;
-    try {
-      if (!liveState) throw new Error('There is no connection.');
-      payload = given ?? (origin && payloadOf(origin));
-      submit = form && admitSubmit(form, payload, origin!.event);
-    } catch (cause) {
-      const error = new LiveError('bad-payload', `"${name}" was not sent. ${(cause as Error).message}`);
+    const refuse = (cause: unknown): LiveError => {
+      const code = this.isClosed ? 'disconnected' : 'bad-payload';
+      const error = new LiveError(code, `"${name}" was not sent. ${(cause as Error).message}`);
       this.failure = { error, name, element };
       this.onUnsent(error);
+      return error;
+    };
+    const form = origin?.event.type === 'submit' ? formOf(origin) : undefined;
+    let payload: object;
+    let submit: ReturnType<typeof admitSubmit>;
+    let declined: boolean | undefined;
+    try {
+      this.#checkOpen();
+      if (origin) preventNavigation(origin.event);
+      releaseEdits();
+      if (!liveState) throw new Error('There is no connection.');
+      declined = origin && isDeclined(origin);
+      payload = (given ?? (origin && payloadOf(origin))) as object;
+      submit = form && !declined ? admitSubmit(form, payload, origin!.event) : undefined;
+    } catch (cause) {
+      refuse(cause);
       return undefined;
     }
-
     if (form && !submit) return undefined;
-    const settleFields = origin && carry(fieldsSent(origin), !!form, origin.modifiers.includes('reset'));
+
+    const fields = origin ? fieldsSent(origin) : [];
+    const settleFields = origin && carry(fields, !!form, origin.modifiers.includes('reset'));
+    if (declined) return void settleFields!(false);
+
+    const isTyped = !given && origin?.modifiers.includes('typed');
     const change = optimisticChanges.get(element!);
-    const takeBack = change && batch(() => recordEdits(liveState, () => change(payload)));
+    let takeBack: (() => void) | undefined;
+    const push = async (): Promise<unknown> => {
+      let sent = payload;
+      try {
+        this.#checkOpen();
+        if (isTyped) sent = formsFile.module!.toTyped(payload, fields);
+      } catch (cause) {
+        throw refuse(cause);
+      }
+      takeBack = change && batch(() => recordEdits(liveState, () => change(sent)));
+      return holdsFile(sent) ? this.#upload(liveState, name, sent, origin) : liveState.pushEvent(name, sent);
+    };
+
     const known = this.failure;
-    // Another element's event that was already on its way must not hide a failure before it is seen.
-    const isRetry = (failure: Sender['failure']): boolean =>
-      failure?.name === name && (failure === known || failure.element === element);
+    const isOver = (failure: Failure): boolean | undefined =>
+      // Another element's event that was already on its way must not hide a failure before it is seen.
+      ((failure.name ?? name) === name && (failure === known || failure.element === element)) ||
+      (origin && isCorrected(failure, origin, payload)) ||
+      (failure.element && !dom(failure.element).getClientRects().length);
     const settle = (error?: LiveError): void =>
       batch(() => {
         if (submit) submit.answered = true;
@@ -83,42 +133,34 @@ export class Sender {
           liveState.announce();
         }
         settleFields?.(!error);
-        const { failure } = this;
         if (error) this.failure = { error, name, element };
-        else if (isRetry(failure) || (failure?.element && !dom(failure.element).getClientRects().length))
-          this.failure = undefined;
+        else if (this.failure && isOver(this.failure)) this.failure = undefined;
         this.onAnswer();
       });
 
     addBusy(element, 1);
-    const hasFiles =
-      form &&
-      Object.values(payload!)
-        .flat()
-        .some((value) => value instanceof File);
-    const answer = hasFiles
-      ? this.#upload(liveState, name, payload, origin!)
-      : liveState.pushEvent(name, payload);
+    if (isTyped && !formsFile.module) {
+      this.#gate ??= formsFile.load(this.onUnsent).then(() => (this.#gate = undefined));
+    }
+    const answer = this.#gate ? this.#waitFor(this.#gate).then(push) : push();
     answer.then(() => settle(), settle);
+    if (origin) void this.forms?.then((forms) => forms.noteSend(origin, fields, answer));
     return answer;
   }
 
-  async #upload(liveState: LiveState, name: string, payload: unknown, origin: Origin): Promise<unknown> {
-    const report = (error: LiveError): LiveError => (this.onUnsent(error), error);
-    const feature = await import('../features/uploads.ts').catch((error) =>
-      Promise.reject(report(missingFile(error))),
-    );
-    if (this.isClosed) throw report(new LiveError('cancelled', 'The upload was cancelled.'));
-    return feature.default(name, payload as Record<string, unknown>, {
-      liveState,
-      origin,
-      fail: (code, message) => report(new LiveError(code, message)),
-      count: (change) => (this.uploading += change),
-      show: (field, progress) => {
-        this.uploads = { ...this.uploads, [field]: progress! };
-        if (!progress) delete this.uploads[field];
-        this.onAnswer();
-      },
-    });
+  #checkOpen(): void {
+    if (this.isClosed) throw new Error('Its visitor or channel is gone.');
+  }
+
+  /** Counts an event as pending while it waits for a file. */
+  #waitFor<Module>(file: Promise<Module>): Promise<Module> {
+    this.unsent++;
+    this.onAnswer();
+    return file.finally(() => this.unsent--);
+  }
+
+  async #upload(liveState: LiveState, name: string, payload: object, origin?: Origin): Promise<unknown> {
+    const feature = await this.#waitFor(uploadsFile.load(this.onUnsent));
+    return feature.default(name, payload, { liveState, origin, sender: this, LiveError });
   }
 }

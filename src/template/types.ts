@@ -1,3 +1,4 @@
+import type * as FormsFeature from '../features/forms.ts';
 import type { Region } from './region.ts';
 import type { Scope } from './scope.ts';
 
@@ -23,6 +24,8 @@ export interface Host {
   eventType(name: string): string;
   /** The <template> that `:use` names. */
   findPart(id: string): Element | undefined;
+  /** The file behind `$form`, if the template needs it. */
+  forms?: Promise<typeof FormsFeature>;
 }
 
 export interface Origin {

@@ -10,6 +10,7 @@ import { currentOrigin } from './listen.ts';
 import { Markup } from './markup.ts';
 import { Scope } from './scope.ts';
 import { Sender } from './sender.ts';
+import { formsFile, uploadsFile } from './side-files.ts';
 import type { Host, Origin, RootContext } from './types.ts';
 
 /** What a view shows, and where its events go. */
@@ -53,8 +54,9 @@ export class View {
   readonly #fallback: DocumentFragment | undefined;
   #showsFallback = false;
   #pending = 0;
-  #sender = this.#createSender();
-  #context = this.#createContext(this.#sender);
+  readonly #forms: Host['forms'];
+  #sender: Sender;
+  #context: RootContext;
   #source: Source = { status: 'connecting' };
 
   constructor(element: Element, onError: (error: LiveError) => void, isPrerendered = false) {
@@ -62,6 +64,13 @@ export class View {
     this.#fallback = isPrerendered ? takeFallback(element) : undefined;
     this.#markup = new Markup(element);
     this.#onError = onError;
+
+    // The server, which renders the first paint, has no `document` and needs neither file.
+    const source = globalThis.document ? this.#markup.source() : '';
+    this.#forms = formsFile.loadFor(source, onError);
+    void uploadsFile.loadFor(source, onError);
+    this.#sender = this.#createSender();
+    this.#context = this.#createContext(this.#sender);
 
     // Resetting a form, or closing its dialog, is how a visitor throws a draft away.
     const discardDrafts = ({ target }: Event): void => fieldsOf(target as Element).forEach(release);
@@ -85,6 +94,7 @@ export class View {
         this.show();
         this.#onError(error);
       },
+      this.#forms,
     );
   }
 
@@ -93,6 +103,7 @@ export class View {
     const host: Host = {
       report: (message) => this.#onError(new LiveError('template', message)),
       eventType: (name) => this.#eventType(name),
+      forms: this.#forms,
       findPart: (id) => this.#markup.findPart(id),
       send: (name, origin, payload) => sender.send(this.#source.liveState, name, origin, payload),
     };
@@ -119,7 +130,7 @@ export class View {
         error: source.error ?? failure,
         errors: failure?.errors ?? NO_ERRORS,
         uploads: this.#sender.uploads,
-        pending: pending + this.#sender.uploading,
+        pending: pending + this.#sender.unsent,
       });
       this.#readiness.update({ ready: !!state });
       this.#state.update(withEdits(liveState, state ?? {}) as Record<string, unknown>);
@@ -127,6 +138,12 @@ export class View {
     });
     if (state) this.#showsFallback = false;
     else if (status !== 'error' || isRefusal(source.error)) this.#hidePrerendered();
+  }
+
+  /** Shows as `$live.error` the failure of an event that no element of this page sent. */
+  showFailure(error: LiveError): void {
+    this.#sender.failure = { error };
+    this.show();
   }
 
   #hidePrerendered(): void {

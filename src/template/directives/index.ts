@@ -1,6 +1,7 @@
 import type { Binder, Directive } from '../types.ts';
 import { attribute, spread } from './attribute.ts';
 import { classes } from './class.ts';
+import { confirmation } from './confirm.ts';
 import { html } from './html.ts';
 import { on, send } from './on.ts';
 import { open } from './open.ts';
@@ -28,6 +29,7 @@ const BUILT_IN = new Map<string, Compiler>(
     style,
     value,
     checked,
+    confirm: confirmation,
     open,
     optimistic,
     portal,

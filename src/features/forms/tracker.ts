@@ -1,0 +1,134 @@
+import type { LiveError } from '../../client/live-error.ts';
+import { jsonEqual } from '../../protocol/json.ts';
+import type { FieldErrors } from '../../protocol/wire.ts';
+import { dom } from '../../template/dom.ts';
+import { fieldsOf, nameOf, type Field } from '../../template/forms/fields.ts';
+import { closeDialog } from './dialog.ts';
+import { FormErrors, inAnySpelling } from './errors.ts';
+import { pathOf } from './names.ts';
+
+/** What a template sees as `$form`. */
+export interface FormStatus {
+  errors: FieldErrors;
+  pending: boolean;
+  dirty: boolean;
+}
+
+/** A DOM event, and the element whose directive sent it. */
+interface Origin {
+  event: Event;
+  element: Element;
+}
+
+type Show = (status: FormStatus) => void;
+type IsDirty = (field: Field) => boolean;
+
+const trackers = new WeakMap<Element, FormTracker>();
+
+/** Follows one form's edits and answers, and keeps its `$form` and `aria-invalid` true to them. */
+class FormTracker {
+  readonly #form: HTMLFormElement;
+  readonly #show: Show;
+  readonly #isDirty: IsDirty;
+  readonly #stopped = new AbortController();
+  readonly #observer = new MutationObserver(() => this.#update());
+  #errors = new FormErrors();
+  #invalid = new Set<Element>();
+  #submits = 0;
+  #shown: FormStatus = { errors: {}, pending: false, dirty: false };
+
+  constructor(form: HTMLFormElement, show: Show, isDirty: IsDirty) {
+    this.#form = form;
+    this.#show = show;
+    this.#isDirty = isDirty;
+
+    // On the root, since a field may name its form from outside, and a dialog lies around its form.
+    const root = dom(form).isConnected ? dom(form).getRootNode() : document;
+    const options = { capture: true, signal: this.#stopped.signal };
+    for (const type of ['input', 'change', 'focusout', 'reset', 'close', 'livestate-change'])
+      root.addEventListener(type, (event) => this.#hear(event), options);
+    this.#observer.observe(form, { subtree: true, childList: true, attributeFilter: ['name'] });
+    this.#update();
+  }
+
+  stop(): void {
+    this.#stopped.abort();
+    this.#observer.disconnect();
+  }
+
+  #hear(event: Event): void {
+    const form = this.#form;
+    const target = event.target as Field;
+    const isAround = target instanceof Node && dom(target).contains(form);
+    if (!isAround && target.form !== form && !dom(form).contains(target)) return;
+    if (event.type === 'focusout') this.#errors.leave(nameOf(target));
+    const discards = isAround && (event.type === 'reset' || event.type === 'close');
+    // The fields have yet to hear of the event, and a reset to take place.
+    setTimeout(() => {
+      if (discards && !event.defaultPrevented) this.#errors = new FormErrors();
+      this.#update();
+    });
+  }
+
+  async follow({ event, element }: Origin, fields: Field[], answer: Promise<unknown>): Promise<void> {
+    const isSubmit = event.type === 'submit';
+    const isWhole = isSubmit || (element === this.#form && /input|change/.test(event.type));
+    const names = isWhole ? undefined : fields.map(nameOf);
+    const errors = this.#errors;
+    if (isSubmit) this.#submits++;
+    this.#update();
+
+    const failure = await answer.then(
+      () => undefined,
+      (error: LiveError) => error,
+    );
+    // An outage or a crash says nothing about the fields.
+    if (!failure || failure.code === 'rejected') errors.replace(failure?.errors ?? {}, names);
+    if (isSubmit) {
+      this.#submits--;
+      errors.isSubmitted = true;
+      // A form that was discarded meanwhile may be open again for something else.
+      if (!failure && errors === this.#errors) {
+        this.#errors = new FormErrors();
+        closeDialog(this.#form, event as SubmitEvent);
+      }
+    }
+    this.#update();
+  }
+
+  #update(): void {
+    if (this.#stopped.signal.aborted) return;
+    const files = [...dom(this.#form).querySelectorAll<Field>('input[type=file]')];
+    const fields = fieldsOf(this.#form);
+    const named = [...fields, ...files].filter(nameOf);
+    const errors = this.#errors.visible(named.map(nameOf));
+    const paths = new Set(Object.keys(errors).map(pathOf));
+    this.#markInvalid(new Set(named.filter((field) => paths.has(pathOf(nameOf(field))))));
+
+    const dirty = fields.some(this.#isDirty) || files.some((input) => input.value);
+    const status = { errors, pending: this.#submits > 0, dirty };
+    if (jsonEqual(status, this.#shown)) return;
+    this.#shown = status;
+    this.#show({ ...status, errors: inAnySpelling(errors) });
+  }
+
+  #markInvalid(invalid: Set<Element>): void {
+    for (const field of this.#invalid) if (!invalid.has(field)) field.removeAttribute('aria-invalid');
+    for (const field of invalid) if (!this.#invalid.has(field)) field.setAttribute('aria-invalid', 'true');
+    this.#invalid = invalid;
+  }
+}
+
+/** `isDirty` is passed in because only the main file's copy knows the drafts. */
+export function trackForm(form: HTMLFormElement, show: Show, isDirty: IsDirty): { stop(): void } {
+  const tracker = new FormTracker(form, show, isDirty);
+  trackers.set(form, tracker);
+  return tracker;
+}
+
+/** Tells the form that an event came from, if any, which fields it carries and how it ends. */
+export function noteSend(origin: Origin, fields: Field[], answer: Promise<unknown>): void {
+  const source = (origin.event.type === 'submit' ? origin.event.target : origin.element) as Field;
+  const form = dom(source).form ?? dom(source).closest?.('form');
+  if (form) void trackers.get(form)?.follow(origin, fields, answer);
+}
