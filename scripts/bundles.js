@@ -4,7 +4,7 @@ import { brotliCompressSync, gzipSync } from 'node:zlib';
 import { build } from 'esbuild';
 import { minify } from 'terser';
 
-const FEATURES = ['navigate', 'forms', 'uploads', 'inspector', 'longpoll'];
+const FEATURES = ['navigate', 'forms', 'uploads', 'inspector', 'longpoll', 'editing'];
 
 const ENTRIES = {
   'live-template': 'src/index.ts',

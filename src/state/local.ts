@@ -1,6 +1,6 @@
 import { isPlain } from '../protocol/json.ts';
 import { mirrorOf } from './mirror.ts';
-import { track, wakeLocal, type Readers } from './watcher.ts';
+import { noteRead, track, wakeLocal, type Readers } from './watcher.ts';
 
 const proxies = new WeakMap<object, object>();
 
@@ -19,7 +19,10 @@ export function local(value: unknown): unknown {
       return result;
     };
     proxy = new Proxy(value, {
-      get: (target, key, receiver) => read(local(Reflect.get(target, key, receiver))),
+      get(target, key, receiver) {
+        if (typeof key === 'string') noteRead(target, key);
+        return read(local(Reflect.get(target, key, receiver)));
+      },
       has: (target, key) => read(key in target),
       ownKeys: (target) => read(Reflect.ownKeys(target)),
       set: (target, key, item) => wrote(Reflect.set(target, key, item)),

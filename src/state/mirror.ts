@@ -2,7 +2,7 @@ import { ancestorOf, copyOf, patchedChange } from '../protocol/json-patch.ts';
 import { getOwn, idOf, isObject, isPlain, setOwn } from '../protocol/json.ts';
 import { applyChange, findChange, type ListChange } from '../protocol/list-change.ts';
 import { matchKeys } from '../protocol/list-match.ts';
-import { track, wake, type Readers } from './watcher.ts';
+import { noteRead, track, wake, type Readers } from './watcher.ts';
 
 type Data = Record<string, unknown>;
 
@@ -189,6 +189,7 @@ export class Mirror implements ProxyHandler<Data> {
   /** An own property, watched also while it is missing. */
   read(key: string): unknown {
     track(this.readers, key);
+    noteRead(this.value, key);
     return this.#child(key, getOwn(this.value, key));
   }
 

@@ -1,6 +1,9 @@
 /** The watchers that read each key of one object. */
 export type Readers = Map<unknown, Set<Watcher>>;
 
+/** A property that an expression has read. */
+export type Read = [owner: Record<string, unknown>, key: string];
+
 /** Runs of one watcher in one flush. More means that expressions are waking each other in a circle. */
 const MOST_RUNS = 100;
 
@@ -11,8 +14,10 @@ let current: Watcher | undefined;
 let batching = false;
 let flushCount = 0;
 
+let localFlush = false;
+
 /** Whether the flush under way comes from the page's own assignment, as opposed to the server. */
-export let localFlush = false;
+export const isLocalFlush = (): boolean => localFlush;
 
 /** A function that runs again when something that it read has changed. */
 export class Watcher {
@@ -21,6 +26,8 @@ export class Watcher {
   stopped = false;
   /** What a wake-up calls in place of `run`. A modifier such as `.throttle` sets it. */
   trigger: (() => void) | undefined;
+  /** Given a list, the watcher notes in it each property that it reads. */
+  reads: Read[] | undefined;
   #flush = 0;
   #runs = 0;
 
@@ -62,6 +69,10 @@ function runAs<T>(watcher: Watcher | undefined, work: () => T): T {
 }
 
 export const isWatching = (): boolean => current !== undefined;
+
+export function noteRead(owner: Read[0], key: string): void {
+  current?.reads?.push([owner, key]);
+}
 
 export function track(readers: Readers, key: unknown): void {
   if (!current) return;

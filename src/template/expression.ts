@@ -1,6 +1,6 @@
 import 'sprae';
 import { compile, decorate } from 'sprae/core';
-import { batch, Watcher } from '../state/watcher.ts';
+import { batch, Watcher, type Read } from '../state/watcher.ts';
 import { NOT_YET, type Scope } from './scope.ts';
 import type { Context, Directive, Host } from './types.ts';
 
@@ -43,27 +43,30 @@ export const withModifiers = <Argument>(
 
 /**
  * Keeps `apply` supplied with the value of the directive's expression. A broken expression counts as
- * `undefined`, so that the page shows the same as a fresh render would.
+ * `undefined`, so that the page shows the same as a fresh render would. With `notesReads`, `apply` also gets the
+ * properties that the expression read.
  */
 export function watch(
   node: Node,
   directive: Directive,
   { host, scope, depth, running }: Context,
-  apply: (value: unknown) => void,
+  apply: (value: unknown, reads: Read[]) => void,
   expression = directive.expression,
+  notesReads = false,
 ): void {
   let latest: unknown = NOT_YET;
 
   function show(value: unknown): void {
     try {
-      apply(value);
+      apply(value, watcher.reads!);
     } catch (error) {
       if (error !== NOT_YET) report(directive, error, host);
     }
   }
 
-  const watcher = new Watcher(depth, () => {
+  const watcher: Watcher = new Watcher(depth, () => {
     let value: unknown;
+    if (notesReads) watcher.reads = [];
     try {
       value = evaluate(expression, node, scope);
     } catch (error) {

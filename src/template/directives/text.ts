@@ -1,5 +1,7 @@
-import { dom, isText } from '../dom.ts';
+import { dom, isElement, isText } from '../dom.ts';
 import { watch } from '../expression.ts';
+import { editables, isEditable, type Field } from '../forms/fields.ts';
+import { bindField } from '../forms/ownership.ts';
 import { rememberTexts } from '../region.ts';
 import type { Binder, Directive } from '../types.ts';
 
@@ -10,10 +12,20 @@ export const resolve = (value: unknown, present: () => unknown): unknown =>
 // eslint-disable-next-line @typescript-eslint/no-base-to-string
 export const toText = (value: unknown): string => String(value ?? '');
 
+/** Whether the visitor can edit the node's content, now or once a `:contenteditable` says so. */
+export function mayBeEdited(node: Node, siblings: Directive[]): node is Field {
+  if (!isElement(node)) return false;
+  if (siblings.some(({ name }) => name === 'contenteditable')) editables.add(node);
+  return isEditable(node);
+}
+
 /** `:text`. On a <template>, the node is a text node of its own. */
 export const text =
-  (directive: Directive): Binder =>
+  (directive: Directive, siblings: Directive[]): Binder =>
   (node, context) => {
+    if (mayBeEdited(node, siblings)) {
+      return bindField(node, directive, context, (value) => toText(resolve(value, () => node.textContent)));
+    }
     let shown: string | undefined;
     watch(node, directive, context, (value) => {
       const next = typeof value === 'string' ? value : toText(resolve(value, () => dom(node).textContent));

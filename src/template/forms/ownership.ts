@@ -1,46 +1,97 @@
+import { missingFile } from '../../client/live-error.ts';
+import { loadFeature } from '../../features/load.ts';
 import { jsonEqual } from '../../protocol/json.ts';
-import { localFlush } from '../../state/watcher.ts';
-import type { Context } from '../types.ts';
-import { groupOf, isCheckable, optionsOf, readField, resetField, writeField, type Field } from './fields.ts';
-
-/** A bound field is the visitor's from an edit until the answer to the event that carried it. */
-interface Binding {
-  /** Shows the bound value, unless the field is the visitor's. */
-  show(): void;
-  draft?: { value: unknown };
-  composing?: boolean;
-  /** The latest event that carried the field, until its answer. */
-  carrier?: object;
-  /** An answer that has to wait for the end of a composition. */
-  retry?: () => void;
-}
+import { isLocalFlush, type Read } from '../../state/watcher.ts';
+import { watch } from '../expression.ts';
+import type { Context, Directive, Host } from '../types.ts';
+import type { Binding, Draft, Follow } from './draft.ts';
+import {
+  groupOf,
+  isCheckable,
+  isChoice,
+  isField,
+  isRadio,
+  optionsOf,
+  readField,
+  resetField,
+  writeField,
+  type Field,
+} from './fields.ts';
 
 const bindings = new WeakMap<Element, Binding>();
+const drafts = new WeakMap<Element, Draft>();
+/** Each visitor has a new host, so none meets another's drafts. */
+const followers = new WeakMap<Host, Follow>();
+
+/** Whether the visitor has edited the field, and no accepted answer or reset has ended that edit. */
+export const isDirty = (field: Field): boolean => drafts.has(field);
+
+/** The id of the record that the field's bound value belongs to. */
+export const recordOf = (field: Field): string | number | undefined => bindings.get(field)?.record;
 
 function claim(field: Field): void {
   // Checking one radio button unchecks the others, so the edit is to all of them.
-  for (const edited of field.type === 'radio' ? groupOf(field) : [field]) {
-    const binding = bindings.get(edited);
-    if (binding) binding.draft = { value: readField(edited) };
+  for (const edited of isRadio(field) ? groupOf(field) : [field]) {
+    const draft = drafts.get(edited) ?? {};
+    draft.field = edited;
+    draft.value = readField(edited);
+    drafts.set(edited, draft);
   }
+}
+
+/** Shows a value as the visitor's own draft. It fires no event. */
+export function restoreDraft(field: Field, value: unknown): void {
+  writeField(field, value);
+  claim(field);
+}
+
+// An unbound field has no directive that could listen to it. Shoelace's controls have an event of their own.
+for (const type of ['input', 'sl-input']) {
+  globalThis.document?.addEventListener(
+    type,
+    (event) => {
+      for (const field of event.composedPath() as Field[]) {
+        if (field.localName && isField(field) && readField(field) !== undefined) claim(field);
+      }
+    },
+    true,
+  );
 }
 
 /** Gives a field back to the state. */
 export function release(field: Field): void {
-  const binding = bindings.get(field);
-  if (!binding) return;
-  binding.draft = undefined;
-  binding.show();
+  drafts.delete(field);
+  bindings.get(field)?.show();
 }
 
-/** Returns the function that takes the field's bound value, each time that it changes. */
-export function bindField(field: Field, { running }: Context, checkable?: boolean): (value: unknown) => void {
-  let bound: { value: unknown } | undefined;
-  let shown: unknown;
+/** Fetches the file with what matters only once the visitor edits. Until it is there, calls wait in order. */
+function loadEditing(host: Host): Follow {
+  const waiting: Parameters<Follow>[] = [];
+  void loadFeature('editing', () => import('../../features/editing.ts'), {
+    signal: new AbortController().signal,
+    onError: (cause) => host.report(missingFile(cause).message),
+    onLoad: (feature) =>
+      followers.set(host, feature.default(waiting, { drafts, bindings, readField, claim })),
+  });
+  return (...call) => void waiting.push(call);
+}
+
+/** Keeps a field showing the directive's value, as `convert` gives it, except while it is the visitor's. */
+export function bindField(
+  field: Field,
+  directive: Directive,
+  context: Context,
+  convert: (given: unknown) => unknown,
+  checkable?: boolean,
+): void {
+  const { host, running } = context;
+  // Prerendering has no document, and nobody edits there.
+  if (globalThis.document && !followers.has(host)) followers.set(host, loadEditing(host));
   const binding: Binding = {
     show() {
-      if (bound && !binding.draft && !binding.composing) writeField(field, (shown = bound.value), checkable);
+      if (binding.bound && !isDirty(field) && !binding.isComposing) binding.write(binding.bound.value);
     },
+    write: (value) => writeField(field, value, checkable),
   };
   bindings.set(field, binding);
 
@@ -54,11 +105,9 @@ export function bindField(field: Field, { running }: Context, checkable?: boolea
     claim(field);
   }
   field.addEventListener('input', () => claim(field), true);
-  // An edit that was undone sends no change event, so no answer would ever end it.
-  field.addEventListener('blur', () => binding.carrier || readField(field) !== shown || release(field));
-  field.addEventListener('compositionstart', () => (binding.composing = true));
+  field.addEventListener('compositionstart', () => (binding.isComposing = true));
   field.addEventListener('compositionend', () => {
-    binding.composing = false;
+    binding.isComposing = false;
     // Some browsers send the last input event after this one.
     setTimeout(() => binding.retry?.());
   });
@@ -66,7 +115,7 @@ export function bindField(field: Field, { running }: Context, checkable?: boolea
   // These two change their own value when their options or bounds do.
   if (optionsOf(field) || field.type === 'range') {
     const observer = new field.ownerDocument.defaultView!.MutationObserver(() =>
-      binding.draft ? writeField(field, binding.draft.value) : binding.show(),
+      isDirty(field) ? writeField(field, drafts.get(field)!.value) : binding.show(),
     );
     observer.observe(field, {
       childList: true,
@@ -76,15 +125,21 @@ export function bindField(field: Field, { running }: Context, checkable?: boolea
     });
     running.push({ stop: () => observer.disconnect() });
   }
+  running.push({ stop: () => followers.get(host)?.(field) });
 
-  return (value) => {
+  function update(given: unknown, reads: Read[]): void {
+    const before = binding.bound;
+    const value = convert(given);
+    binding.bound = { value, reads, expression: directive.expression };
+    followers.get(host)?.(field, binding.bound, before);
     // The page's own assignment is the visitor's doing too, as with a button that clears a search.
-    if (localFlush && bound && !jsonEqual(bound.value, value) && !jsonEqual(readField(field), value)) {
-      binding.draft = undefined;
+    if (isLocalFlush() && before && !jsonEqual(before.value, value) && !jsonEqual(readField(field), value)) {
+      drafts.delete(field);
     }
-    bound = { value };
     binding.show();
-  };
+  }
+
+  watch(field, directive, context, update, directive.expression, true);
 }
 
 /**
@@ -93,23 +148,28 @@ export function bindField(field: Field, { running }: Context, checkable?: boolea
  */
 export function carry(fields: Field[], isSubmit: boolean, reset: boolean): (accepted: boolean) => void {
   const carrier = {};
-  const sent = fields.map(readField);
-  for (const field of fields) {
-    const binding = bindings.get(field);
-    if (binding) binding.carrier = carrier;
-  }
-  return (accepted) =>
-    fields.forEach(function settle(field, index): void {
-      const binding = bindings.get(field);
-      const unchanged = jsonEqual(readField(field), sent[index]);
-      if (!binding) {
-        if (accepted && reset && unchanged) resetField(field);
-      } else if (binding.carrier === carrier) {
-        binding.retry = binding.composing ? () => settle(field, index) : undefined;
-        if (!binding.composing) binding.carrier = undefined;
-        // A choice that was refused goes back. Typed text never does.
-        const isChoice = !isSubmit && (isCheckable(field) || optionsOf(field));
-        if (unchanged && !binding.composing && (accepted || isChoice)) release(field);
-      }
-    });
+  const settlers = fields.map((origin) => {
+    const sent = readField(origin);
+    const draft = drafts.get(origin) ?? { field: origin };
+    draft.carrier = carrier;
+    // A choice that was refused goes back. Typed text never does.
+    const goesBack = !isSubmit && bindings.has(origin) && isChoice(origin);
+
+    return function settle(accepted: boolean): void {
+      // The draft may have moved to another field since, or have been put aside.
+      const { field } = draft;
+      const binding = field && bindings.get(field);
+      const latest = (field && drafts.get(field)) ?? draft;
+      if (binding && (latest.carrier ?? carrier) !== carrier) return;
+      if (binding) binding.retry = binding.isComposing ? () => settle(accepted) : undefined;
+      if (binding?.isComposing) return;
+      draft.carrier = undefined;
+      if (!(accepted || goesBack) || !jsonEqual(field ? readField(field) : draft.value, sent)) return;
+      draft.hasEnded = !field;
+      if (!field) return;
+      if (reset && !binding) resetField(field);
+      release(field);
+    };
+  });
+  return (accepted) => settlers.forEach((settle) => settle(accepted));
 }
