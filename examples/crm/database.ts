@@ -13,6 +13,11 @@ const SETUP = sql`
     ('Blue Kite Studio', 'hello@bluekite.example', 'Oslo'),
     ('Cedar Cycles', 'shop@cedar.example', 'Austin')`;
 
+const LATER_COLUMNS = sql`
+  alter table companies
+    add column if not exists employees int,
+    add column if not exists contacts jsonb not null default '[]'`;
+
 export let db: Database;
 let opening: Promise<void> | undefined;
 
@@ -23,6 +28,7 @@ async function open(): Promise<void> {
     await db.query(sql`select pg_advisory_xact_lock(1)`);
     const [{ found }] = await db.query(sql`select to_regclass('companies') as found`);
     if (!found) await db.query(SETUP);
+    await db.query(LATER_COLUMNS);
   });
 }
 

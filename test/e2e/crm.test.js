@@ -48,6 +48,32 @@ it.each(['PGlite', 'a server'])(
     await field('City').fill('Porto');
     await press('Save');
     await cities(other).toEqual(['Lyon', 'Oslo', 'Porto']);
+
+    // A nested field's error shows once it is left, and goes while it is mended.
+    await press('New');
+    await field('Name').fill('Dune Books');
+    await field('Email').fill('desk@dune.example');
+    await page.getByLabel('Employees').fill('12');
+    await press('Add a contact');
+    const contact = page.getByRole('group', { name: 'Contact 1' });
+    await contact.getByLabel('Email').fill('sales@');
+    await contact.getByLabel('Name').focus();
+    await texts(page, 'fieldset [role=alert]').toEqual(['', expect.stringContaining('Enter an address')]);
+    await contact.getByLabel('Name').fill('Sales');
+    await contact.getByLabel('Email').fill('sales@dune.example');
+    await texts(page, 'fieldset [role=alert]').toEqual(['', '']);
+    await press('Save');
+    await press('Edit Dune Books');
+    expect(await contact.getByLabel('Email').inputValue()).toBe('sales@dune.example');
+    expect(await page.getByLabel('Employees').inputValue()).toBe('12');
+    const questions = [];
+    page.once('dialog', (dialog) => {
+      questions.push(dialog.message());
+      return dialog.accept();
+    });
+    await press('Delete');
+    await cities(page).toEqual(['Lyon', 'Oslo', 'Porto']);
+    expect(questions).toEqual(['Delete Dune Books?']);
     expect(page.problems).toEqual([]);
 
     // With no server at all, the star shows at once.
