@@ -6,6 +6,7 @@ import { serveLibrary } from './assistant/libraries.ts';
 import board from './board/channels.ts';
 import { serveSortable } from './board/libraries.ts';
 import chat from './chat/channels.ts';
+import comments from './comments/channels.ts';
 import context from './context/channels.ts';
 import counter from './counter/channels.ts';
 import crm from './crm/channels.ts';
@@ -24,6 +25,7 @@ export default {
   ...account,
   ...assistant,
   ...board,
+  ...comments,
 };
 
 const serveAccount = accountRoutes('/examples/account/');

@@ -105,7 +105,18 @@ describe.each(['light', 'dark'])('in %s, at phone width', (colorScheme) => {
       await press(page, 'Move Draw a logo right');
       await page.getByText('is full').waitFor();
     },
-    '/examples/crm/': async (page) => (await press(page, 'New'), await page.waitForSelector('dialog[open]')),
+    '/examples/comments/': async (page) => {
+      await page.getByLabel('Your comment').fill('Hello');
+      await press(page, 'Post');
+      await page.locator('summary').first().click();
+    },
+    '/examples/crm/': async (page) => {
+      await press(page, 'New');
+      await press(page, 'Add a contact');
+      await page.waitForSelector('fieldset');
+      await press(page, 'Save');
+      await page.waitForSelector('fieldset [aria-invalid=true]');
+    },
   };
   it.each(Object.keys(prepare))('%s is clean under axe, fits, and needs no other host', async (path) => {
     const page = await visit(path, { colorScheme, viewport: { width: 360, height: 740 } });
