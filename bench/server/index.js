@@ -40,9 +40,12 @@ async function idle({ host, join }) {
   return (after.heap - before.heap) / 10_000;
 }
 
+/** Bounded in time, since a peer that sends on a tick takes 50 ms for each. The first half warms up. */
 async function roundTrip({ crowd }) {
-  await crowd.call('changes', 1000);
-  return median(await crowd.call('changes', 1001));
+  const times = [];
+  for (const end = performance.now() + 1000; performance.now() < end;)
+    times.push(...(await crowd.call('changes', 20)));
+  return median(times.slice(times.length >> 1));
 }
 
 const WORK = {
