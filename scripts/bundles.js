@@ -4,7 +4,16 @@ import { brotliCompressSync, gzipSync } from 'node:zlib';
 import { build } from 'esbuild';
 import { minify } from 'terser';
 
-const FEATURES = ['navigate', 'forms', 'uploads', 'inspector', 'longpoll', 'editing'];
+const FEATURES = [
+  'navigate',
+  'forms',
+  'uploads',
+  'inspector',
+  'longpoll',
+  'editing',
+  'persist',
+  'transition',
+];
 
 const ENTRIES = {
   'live-template': 'src/index.ts',
@@ -29,7 +38,7 @@ const standIn = (file) => readFileSync(new URL(file, import.meta.url), 'utf8');
 /** A bundle's copy of a dependency is private, so the parts that we never call stay out. */
 const UNUSED = [
   [
-    /sprae.directive.(_|class|each|else|event|html|if|ref|scope|spread|style|text|value)\.js$/,
+    /sprae.directive.(_|class|each|else|event|html|if|portal|ref|scope|spread|style|text|value)\.js$/,
     'export default null',
   ],
   [/sprae.store\.js$/, 'export const _signals = Symbol(), _change = null; export default null'],

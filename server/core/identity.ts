@@ -14,6 +14,8 @@ export interface Credentials {
   readonly locals: Unchecked;
   /** Without an identity: a copy of what `authorize` returned and set, to compare the next join with. */
   readonly evidence?: unknown;
+  /** `authorize` found out more than a plain yes, and `identity` did not say who that is. */
+  readonly isUnnamed?: boolean;
 }
 
 const ANYONE: Credentials = { locals: {} };
@@ -53,6 +55,7 @@ export async function authorize(
   // In `return (locals.exp = …)`, only the name under `locals` tells that the result is a time.
   return {
     locals,
+    isUnnamed: !channel.identity && (result !== true || Object.keys(locals).length > 0),
     evidence: plain(Object.values(locals).includes(result) ? { locals } : { locals, result }),
   };
 }

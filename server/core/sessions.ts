@@ -70,6 +70,7 @@ export class Sessions implements Registry {
       resumed,
       frameBytes,
       identity: credentials.identity,
+      isUnnamed: (visitor.history && credentials.isUnnamed) || undefined,
       revision: visitor.history?.revision,
     });
   }

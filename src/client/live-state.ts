@@ -67,7 +67,8 @@ export class LiveState<State = JsonObject> extends EventTarget {
   readonly #options: LiveStateOptions;
   /** @internal The socket's URL. */
   readonly endpoint: URL;
-  readonly #outbox = new Outbox();
+  /** @internal */
+  readonly outbox = new Outbox();
   /** @internal Between `connect` and `disconnect`. */
   membership: Membership | undefined;
   /** @internal Whose the last join was: a hash, or null for nobody's. Undefined before the first join. */
@@ -91,7 +92,7 @@ export class LiveState<State = JsonObject> extends EventTarget {
 
   /** How many events have no answer yet. */
   get pending(): number {
-    return this.#outbox.entries.size;
+    return this.outbox.entries.size;
   }
 
   /** Joins the channel. After a refusal, it tries again without the wait. */
@@ -116,7 +117,7 @@ export class LiveState<State = JsonObject> extends EventTarget {
     if (!resumed) this.#revision = undefined;
     if (former !== undefined && former !== this.identity) {
       this.#reset(new LiveError('disconnected', 'Not sent: the visitor has signed in or out since.'));
-    } else if (!resumed) this.#outbox.abandon();
+    } else if (!resumed) this.outbox.abandon();
   }
 
   #lost(error?: LiveError, farewell?: Farewell): void {
@@ -132,7 +133,7 @@ export class LiveState<State = JsonObject> extends EventTarget {
     // Waiting is unlikely to mend these, so events must not seem to be on their way.
     if (isRefusal(error) || error?.code === 'unknown-topic') {
       this.#refusal = error;
-      this.#outbox.abandon(error);
+      this.outbox.abandon(error);
     }
   }
 
@@ -142,7 +143,7 @@ export class LiveState<State = JsonObject> extends EventTarget {
     this.error = undefined;
     this.status = 'connecting';
     this.#dispatch('livestate-reset', null);
-    this.#outbox.abandon(reason);
+    this.outbox.abandon(reason);
     this.announce();
   }
 
@@ -157,7 +158,7 @@ export class LiveState<State = JsonObject> extends EventTarget {
     this.membership = undefined;
     this.#interrupt();
     this.#setStatus('offline');
-    this.#outbox.abandon((this.#refusal = new LiveError('disconnected', 'Not sent: disconnected.')));
+    this.outbox.abandon((this.#refusal = new LiveError('disconnected', 'Not sent: disconnected.')));
   }
 
   /**
@@ -169,13 +170,12 @@ export class LiveState<State = JsonObject> extends EventTarget {
       const settle = (error?: LiveError, reply?: unknown): void => {
         if (error) reject(error);
         else resolve(reply as Reply);
-        this.announce();
-        if (error) this.#dispatch('livestate-error', error);
+        this.announce(error);
       };
       if (this.#refusal) return settle(this.#refusal);
       try {
         // A copy, so that a resend carries what was pushed.
-        this.#outbox.add({ name, payload: JSON.parse(JSON.stringify(payload ?? {})), settle });
+        this.outbox.add({ name, payload: JSON.parse(JSON.stringify(payload ?? {})), settle });
       } catch (error) {
         settle(new LiveError('bad-payload', `The payload of "${name}" must be JSON: ${String(error)}`));
       }
@@ -190,14 +190,14 @@ export class LiveState<State = JsonObject> extends EventTarget {
     const membership = this.membership;
     if (this.status !== 'live' || !membership) return;
     const frameBytes = membership.agreement?.frameBytes ?? Infinity;
-    this.#outbox.flush(this.#options.topic, frameBytes, (...frame) => membership.send(...frame));
+    this.outbox.flush(this.#options.topic, frameBytes, (...frame) => membership.send(...frame));
   }
 
   #interrupt(received?: number): void {
     clearTimeout(this.#refreshTimer);
     this.#refreshTimer = undefined;
     this.#impliedAnswers = 0;
-    this.#outbox.interrupt(received);
+    this.outbox.interrupt(received);
   }
 
   #receive(event: string, message: Message, ref?: string): void {
@@ -208,7 +208,7 @@ export class LiveState<State = JsonObject> extends EventTarget {
       const id = parseEventRef(ref)?.[0];
       const { status, response = {} } = message;
       const error = status === 'ok' ? undefined : toError({ message: response.reason, ...response });
-      if (id) this.#outbox.settle(this.#outbox.find(id), error, response.reply);
+      if (id) this.outbox.settle(this.outbox.find(id), error, response.reply);
     } else if (event === TROUBLE) this.#setStatus(this.status, message.code && toError(message));
     else if (event !== ERROR) this.#dispatch(event, message);
     else if (this.status === 'live') this.#dispatch('livestate-error', toError(message));
@@ -262,12 +262,12 @@ export class LiveState<State = JsonObject> extends EventTarget {
   #changed(version: number): void {
     // Picked first: an event that a listener pushes now is not answered by this state.
     const count = this.membership?.agreement ? 0 : this.#impliedAnswers;
-    const answered = count ? [...this.#outbox.entries].filter(({ sent }) => sent).slice(0, count) : [];
+    const answered = count ? [...this.outbox.entries].filter(({ sent }) => sent).slice(0, count) : [];
     this.#impliedAnswers = 0;
     this.#version = version;
     this.#revision = Number.isNaN(this.#lastRevision) ? undefined : this.#lastRevision;
     this.#dispatch('livestate-change', { state: this.state, version });
-    for (const entry of answered) this.#outbox.settle(entry);
+    for (const entry of answered) this.outbox.settle(entry);
   }
 
   #setStatus(status: Status, error?: LiveError): void {
@@ -276,13 +276,13 @@ export class LiveState<State = JsonObject> extends EventTarget {
     if (status === this.status && !isNew && (error || status !== 'live')) return;
     this.status = status;
     this.error = error;
-    this.announce();
-    if (isNew) this.#dispatch('livestate-error', error);
+    this.announce(isNew ? error : undefined);
   }
 
-  /** @internal */
-  announce(): void {
+  /** @internal Tells the status, and of an event that has failed. */
+  announce(failure?: LiveError): void {
     this.#dispatch('livestate-status', { status: this.status, pending: this.pending });
+    if (failure) this.#dispatch('livestate-error', failure);
   }
 
   #dispatch(type: string, detail: unknown): void {

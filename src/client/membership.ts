@@ -67,6 +67,7 @@ export class Membership {
   constructor(url: URL, options: LiveStateOptions, member: Member) {
     this.options = options;
     this.#member = member;
+    this.agreement = options.resume;
     this.pool = SocketPool.for(url, !!options.longpoll);
     this.#takeSocket();
     // The visitor may have signed in while they were in another tab or window.
@@ -82,7 +83,9 @@ export class Membership {
     const { topic } = this.options;
     this.shared = this.pool.socketFor(topic);
     const { socket, topics } = this.shared;
-    topics.set(topic, () => this.send(LEAVE));
+    topics.set(topic, () => {
+      if (!this.options.persist) this.send(LEAVE);
+    });
     this.#listeners = [
       socket.onOpen(() => void this.#join()),
       socket.onError(() => this.#member.lost(this.#unreachable())),

@@ -1,4 +1,5 @@
 import { isRecord } from '../protocol/json.ts';
+import type { Agreement } from '../protocol/wire.ts';
 import { LiveError } from './live-error.ts';
 
 export type Params = Record<string, unknown>;
@@ -13,6 +14,10 @@ export interface LiveStateOptions {
   longpoll?: boolean;
   /** @internal Each join says where the page is. */
   navigates?: boolean;
+  /** @internal The visitor of an earlier page, whom the first join asks for. */
+  resume?: Agreement;
+  /** @internal The visitor outlasts the page. The first join waits for this, and `signal` aborts when they leave. */
+  persist?(liveState: never, options: LiveStateOptions, signal: AbortSignal): Promise<unknown>;
 }
 
 export function checkParams(params: unknown): Params {

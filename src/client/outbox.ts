@@ -26,7 +26,9 @@ export interface Entry {
 /** The events that have no answer yet, in the order they were pushed. */
 export class Outbox {
   readonly entries = new Set<Entry>();
-  #lastId = 0;
+  lastId = 0;
+  /** `persist` stores here which events a server may have, before any has them. */
+  beforeSend: (() => void) | undefined;
 
   add(entry: Entry): void {
     if (this.entries.size < CAPACITY) this.entries.add(entry);
@@ -52,6 +54,7 @@ export class Outbox {
     send: (event: string, payload: unknown, ref: string) => void,
   ): void {
     let oldest: number | undefined;
+    const due: Entry[] = [];
     for (const entry of this.entries) {
       if (!entry.sent) {
         // The server would close the socket on such a frame, and again each time that it was resent.
@@ -62,12 +65,14 @@ export class Outbox {
           );
           continue;
         }
-        entry.id ??= ++this.#lastId;
+        entry.id ??= ++this.lastId;
         entry.sent = entry.exposed = true;
-        send(EVENT_PREFIX + entry.name, entry.payload, eventRef(entry.id, oldest ?? entry.id));
+        due.push(entry);
       }
       oldest ??= entry.id;
     }
+    if (due.length) this.beforeSend?.();
+    for (const { name, payload, id } of due) send(EVENT_PREFIX + name, payload, eventRef(id!, oldest!));
   }
 
   /** The join is over. If the server said how far it got, later events are known not to have run. */

@@ -7,6 +7,8 @@ interface Share {
   options: LiveStateOptions;
   liveState: LiveState;
   users: number;
+  ended: AbortController;
+  restored?: Promise<unknown>;
 }
 
 const shares = new Set<Share>();
@@ -22,27 +24,32 @@ export function leaseLiveState({ ...options }: LiveStateOptions): Lease {
     checkOptions(options),
     options.topic,
     !!options.longpoll,
-
+    !!options.persist,
     options.params ?? {},
   ]);
   const params = typeof options.params === 'function' && options.params;
-  const share = [...shares].find((other) => other.key === key && other.params === params) ?? {
+  const share: Share = [...shares].find((other) => other.key === key && other.params === params) ?? {
     key,
     params,
     options,
     liveState: new LiveState(options),
     users: 0,
+    ended: new AbortController(),
   };
   shares.add(share);
   share.users++;
   if (options.navigates) share.options.navigates = true;
-  share.liveState.connect();
+  const { liveState, ended } = share;
+  share.restored ??= options.persist?.(liveState as never, share.options, ended.signal);
+  if (share.restored) void share.restored.then(() => share.users && liveState.connect());
+  else liveState.connect();
   return {
-    liveState: share.liveState,
+    liveState,
     release() {
       if (--share.users) return;
       shares.delete(share);
-      share.liveState.disconnect();
+      liveState.disconnect();
+      ended.abort();
     },
   };
 }

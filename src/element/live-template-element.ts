@@ -4,14 +4,26 @@ import { missingFile, type LiveError } from '../client/live-error.ts';
 import type { LiveState, Status } from '../client/live-state.ts';
 import type { LiveStateOptions } from '../client/options.ts';
 import { leaseLiveState, type Lease } from '../client/shared-states.ts';
-import { loadFeature, type Waiter } from '../features/load.ts';
+import { importFeature, loadFeature, type Waiter } from '../features/load.ts';
 import type { Send } from '../features/navigate.ts';
+import type { PageTools } from '../features/persist/field-keeper.ts';
 import type { JsonObject } from '../protocol/json.ts';
 import { writeAttribute } from '../template/directives/attribute.ts';
+import { fieldsOf, nameOf, readField } from '../template/forms/fields.ts';
+import { isDirty, recordOf, restoreDraft } from '../template/forms/ownership.ts';
 import { View } from '../template/view.ts';
 import { listenForRequests, Provider, type LiveContext } from './provider.ts';
 
+const JOIN_OPTIONS = ['params', 'longpoll', 'navigate', 'persist'] as const;
+const importPersist = () => import('../features/persist.ts');
 const RENDERED_EVENTS = new Set(['livestate-change', 'livestate-status', 'livestate-reset']);
+
+/** Without its file, the page works as it does without `persist`. The element reports that. */
+const restoreSession: LiveStateOptions['persist'] = (...session) =>
+  importFeature('persist', importPersist).then(
+    ({ restore }) => restore(...session),
+    () => undefined,
+  );
 
 /** Text that is not JSON is kept, to be reported when the element connects. */
 function parseJson(text: string | null): unknown {
@@ -46,6 +58,7 @@ export class LiveTemplateElement extends ReactiveElement {
     },
     longpoll: { type: Boolean },
     navigate: { reflect: true },
+    persist: { type: Boolean },
     debug: { type: Boolean },
     provideContext: { attribute: 'provide-context' },
     consumeContext: { attribute: 'consume-context' },
@@ -61,6 +74,8 @@ export class LiveTemplateElement extends ReactiveElement {
   declare longpoll: boolean | undefined;
   /** Sends links, Back and Forward to the channel's `navigate` hook. With a value, only paths that begin with it. */
   declare navigate: string | undefined;
+  /** Drafts, waiting events and the session outlast a reload, a crash and a closed tab. */
+  declare persist: boolean | undefined;
   /** Shows the inspector. */
   declare debug: boolean | undefined;
   /** Offers this element's connection to others under this name. */
@@ -136,7 +151,7 @@ export class LiveTemplateElement extends ReactiveElement {
   protected override updated(changed: PropertyValues<this>): void {
     if (!this.#active) return;
     const isElsewhere = changed.has('url') || changed.has('topic') || changed.has('consumeContext');
-    if (isElsewhere || changed.has('params') || changed.has('longpoll') || changed.has('navigate')) {
+    if (isElsewhere || JOIN_OPTIONS.some((name) => changed.has(name))) {
       const state = this.state ?? this.#lastState;
       const { identity, membership } = this.#liveState ?? {};
       // New params are how a page joins again when a cookie has changed, and only a new socket carries that.
@@ -147,20 +162,32 @@ export class LiveTemplateElement extends ReactiveElement {
       this.#connect(isElsewhere ? undefined : identity);
     }
     if (changed.has('provideContext')) this.#provide();
-    if (changed.has('navigate') || changed.has('debug')) this.#loadFeatures();
+    if (changed.has('navigate') || changed.has('debug') || changed.has('persist')) this.#loadFeatures();
   }
 
   #loadFeatures(): void {
     this.#features?.abort();
     const { signal } = (this.#features = new AbortController());
     const send: Send = (name, payload) => this.#view?.send(name, undefined, payload);
-    const waiter: Waiter<{ default(element: HTMLElement, signal: AbortSignal, send: Send): void }> = {
+    const tools: PageTools = {
+      fieldsOf,
+      nameOf,
+      readField,
+      isDirty,
+      recordOf,
+      restoreDraft,
+      showFailure: (error) => this.#view?.showFailure(error),
+    };
+    const waiter: Waiter<{
+      default(element: HTMLElement, signal: AbortSignal, send: Send, tools: PageTools): void;
+    }> = {
       signal,
-      onLoad: (feature) => feature.default(this, signal, send),
+      onLoad: (feature) => feature.default(this, signal, send, tools),
       onError: (cause) => this.#report(missingFile(cause)),
     };
     if (this.#active && this.navigate != null)
       void loadFeature('navigate', () => import('../features/navigate.ts'), waiter);
+    if (this.#active && this.persist) void loadFeature('persist', importPersist, waiter);
     if (this.#active && this.debug)
       void loadFeature('inspector', () => import('../features/inspector.ts'), waiter);
   }
@@ -201,6 +228,7 @@ export class LiveTemplateElement extends ReactiveElement {
           params,
           longpoll,
           navigates: this.navigate != null,
+          persist: this.persist ? restoreSession : undefined,
         });
         const { liveState } = this.#lease;
         // One that has yet to join resets itself if it turns out to be someone else's.

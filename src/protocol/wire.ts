@@ -45,6 +45,8 @@ export interface Agreement {
   frameBytes: number;
   /** A hash of the visitor's identity, the same on every server. Absent if the channel names none. */
   identity?: string;
+  /** `authorize` tells visitors apart, but the channel has no `identity`. Only with `OFFER_DELTAS`. */
+  isUnnamed?: boolean;
   /** The server takes up `OFFER_DELTAS`. Each `STATE` or `PATCH` that follows counts this up by one. */
   revision?: number;
 }

@@ -1,5 +1,6 @@
-import { childrenOf, dom, isElement } from './dom.ts';
+import { childrenOf, isElement } from './dom.ts';
 import { rememberTexts, withContent } from './region.ts';
+import { ROW_KEY } from './row-key.ts';
 import type { Binder, Context } from './types.ts';
 
 /** Markup that a directive shows any number of times. `source` is one element, or a fragment. */
@@ -27,12 +28,15 @@ export class Block {
     document: Document,
     { host, depth, region, part }: Omit<Context, 'running' | 'scope'>,
     scope: Context['scope'],
+    rowKey: unknown,
   ) {
     const copy = (this.copy = document.importNode(blueprint.source, true));
     this.scope = scope;
     this.#topLevel = isElement(copy) ? undefined : rememberTexts(childrenOf(copy));
     this.first = this.#topLevel?.[0] ?? (copy as Element);
-    blueprint.bind?.(copy, { host, scope, region, part, depth: depth + 1, running: this.#running });
+    if (rowKey !== undefined)
+      for (const node of this.#topLevel ?? [copy]) (node as { [ROW_KEY]?: unknown })[ROW_KEY] = rowKey;
+    blueprint.bind?.(copy, { host, scope, region, part, rowKey, depth: depth + 1, running: this.#running });
   }
 
   nodes(): ChildNode[] {
@@ -41,12 +45,6 @@ export class Block {
 
   stop(): void {
     stopAll(this.#running);
-  }
-
-  remove(): void {
-    const nodes = this.nodes();
-    this.stop();
-    for (const node of nodes) dom(node).remove();
   }
 }
 

@@ -10,6 +10,7 @@ import { childrenOf, contentOf, dom, isElement, isTemplate } from './dom.ts';
 import { report } from './expression.ts';
 import { withFormStatus } from './forms/status.ts';
 import { Region } from './region.ts';
+import { loadTransitions } from './slot.ts';
 import type { Binder, Directive } from './types.ts';
 
 const STRUCTURAL = /^(each|if|else|scope|with)$/;
@@ -65,6 +66,7 @@ export const compileTemplate = (template: Element): Blueprint =>
 function compileBlueprint(element: Element, directives: Directive[]): Blueprint {
   // With `:each` and `:if` on one element, both have the transition.
   const hasTransition = has(directives, /^transition$/);
+  if (hasTransition) loadTransitions();
   if (!has(directives, /^(each|if)$/)) take(directives, 'transition');
   const traits = { hasTransition, hasPortal: has(directives, /^portal$/) };
   const source = inertFragmentFor(element);

@@ -1,19 +1,34 @@
-import { batch } from '../state/watcher.ts';
+import { missingFile } from '../client/live-error.ts';
+import { loadFeature } from '../features/load.ts';
+import type Transitions from '../features/transition.ts';
+import { isObject } from '../protocol/json.ts';
+import { afterFlush, batch } from '../state/watcher.ts';
 import { Block, type Blueprint } from './block.ts';
-import { dom, insert, isElement, parentOf } from './dom.ts';
+import { dom, insert, parentOf } from './dom.ts';
 import { markAsGone, markAsRow, setContent, wasDraggedAway } from './region.ts';
-import { enter, glide, leave, mayAnimate } from './transition.ts';
 import type { Context } from './types.ts';
 
-const elementsOf = (block: Block): Element[] => block.nodes().filter(isElement);
+let LoadedTransitions: typeof Transitions | undefined;
+
+/** The first render has no transitions, so their file has until the first change to arrive. */
+export function loadTransitions(): void {
+  void loadFeature('transition', () => import('../features/transition.ts'), {
+    signal: new AbortController().signal,
+    onLoad: (feature) => (LoadedTransitions = feature.default),
+    onError: (cause) => console.error(`live-template: ${missingFile(cause).message}`),
+  });
+}
+
+function removeForGood(node: ChildNode): void {
+  markAsGone(node);
+  dom(node).remove();
+}
 
 /** The place before an anchor where `:if`, `:each` or `:use` shows its blocks. It does all their work in the DOM. */
 export class Slot {
   /** Transitions are skipped for the first render. */
   #hasRendered = false;
-  #isAnimated = false;
-  /** By key: the elements that are still fading out. */
-  #leaving: Map<unknown, Element[]> | undefined;
+  #transitions: Transitions | undefined;
 
   /** `blocks` lists the directive's blocks in order. With `rowsOf`, they are a list's rows, made from that. */
   constructor(
@@ -29,21 +44,18 @@ export class Slot {
 
   /** Call `add`, `move` and `remove` inside `work`. */
   update(work: () => void): void {
-    this.#isAnimated = this.#hasRendered;
-    if (this.#isAnimated && this.rowsOf?.hasTransition && mayAnimate())
-      glide(this.blocks().flatMap(elementsOf));
+    const transitions = this.rowsOf && this.#transitionsFor(this.rowsOf);
+    if (transitions) afterFlush(transitions.glide(this.blocks().flatMap((block) => block.nodes())));
     this.context.region.change(work);
     this.#hasRendered = true;
   }
 
   /** Adds a block before `next`, or last. It takes the place of a block with its `key` that is leaving. */
   add(blueprint: Blueprint, scope: Context['scope'], key?: unknown, next?: Block): Block {
-    const block = new Block(blueprint, this.anchor.ownerDocument!, this.context, scope);
+    const rowKey = this.rowsOf ? (isObject(key) ? null : key) : this.context.rowKey;
+    const block = new Block(blueprint, this.anchor.ownerDocument!, this.context, scope, rowKey);
     if (this.rowsOf && !blueprint.hasPortal) block.nodes().forEach(markAsRow);
-    if (this.#animates(blueprint)) {
-      this.#dropLeaving(key);
-      elementsOf(block).forEach(enter);
-    }
+    this.#transitionsFor(blueprint)?.enter(block.nodes(), key);
     dom(this.anchor.parentNode!).insertBefore(block.copy, this.#placeBefore(next));
     return block;
   }
@@ -55,33 +67,20 @@ export class Slot {
   }
 
   remove(block: Block, key?: unknown): void {
-    // A row that was dropped in another list must not flash up here to fade out.
-    const fades = this.#animates(block.blueprint) && !wasDraggedAway(block.first);
-    const elements = fades ? elementsOf(block) : undefined;
-    const ended = elements && leave(elements);
-    if (!ended) {
-      if (this.rowsOf) block.nodes().forEach(markAsGone);
-      return block.remove();
-    }
-    for (const node of block.nodes()) if (!isElement(node)) node.remove();
+    const nodes = block.nodes();
+    const transitions = this.#transitionsFor(block.blueprint);
     block.stop();
-    this.#dropLeaving(key);
-    (this.#leaving ??= new Map()).set(key, elements);
-    void ended.then(() => {
-      if (this.#leaving!.get(key) === elements) batch(() => this.update(() => this.#dropLeaving(key)));
-    });
+    // A row that was dropped in another list must not flash up here to fade out.
+    if (transitions && !wasDraggedAway(block.first)) transitions.leave(nodes, key);
+    else nodes.forEach(removeForGood);
   }
 
-  #animates({ hasTransition }: Blueprint): boolean {
-    return !!hasTransition && this.#isAnimated && mayAnimate();
-  }
-
-  #dropLeaving(key: unknown): void {
-    for (const element of this.#leaving?.get(key) ?? []) {
-      markAsGone(element);
-      dom(element).remove();
-    }
-    this.#leaving?.delete(key);
+  #transitionsFor({ hasTransition }: Blueprint): Transitions | undefined {
+    if (!hasTransition || !this.#hasRendered || !LoadedTransitions) return undefined;
+    return (this.#transitions ??= new LoadedTransitions(
+      (work) => batch(() => this.update(work)),
+      removeForGood,
+    ));
   }
 
   #placeBefore(next: Block | undefined): Node {

@@ -46,6 +46,8 @@ export interface Context extends RootContext {
   region: Region;
   /** Inside a part: how many lie around it, and what all under the outermost have in common. */
   part?: { depth: number; tree: { isEndless: boolean } };
+  /** Inside a row of `:each`: the innermost one's key. */
+  rowKey?: unknown;
   /** What to stop when the block goes. */
   running: { stop(): void }[];
 }

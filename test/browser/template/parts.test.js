@@ -31,6 +31,7 @@ describe(':use', () => {
 
 describe(':transition', () => {
   const rows = (...ids) => ids.map((id) => ({ id }));
+  before(() => import('/dist/live-template.transition.js'));
   async function list() {
     add('<style>@keyframes fade { to { opacity: 0 } } .slow[data-leaving] { animation: fade 100s }</style>');
     return live('<p :each="row in rows" :text="row.id" :transition class="slow"></p>', {
