@@ -116,6 +116,19 @@ describe('navigation', () => {
     await scrolled().toBe(1234);
   });
 
+  it('takes a visitor who outlasts a page load to the new URL, and repeats no move', async () => {
+    const events = { ...app.events, count: (_, { state }) => (state.count = 1) };
+    const { origin } = await serve({ ...app, events }, `${LINKS}<b :text="count"></b>`, 'navigate persist');
+    const page = await open(origin);
+    await page.evaluate(() => document.querySelector('live-template').liveState.pushEvent('count'));
+    await page.click('#next');
+    await page.waitForURL(/page=2$/);
+    const entries = await page.evaluate('history.length');
+    await page.goto(`${origin}/elsewhere`);
+    await texts(page, 'h1, b').toEqual(['/elsewhere', '1']);
+    expect([page.url(), await page.evaluate('history.length')]).toEqual([`${origin}/elsewhere`, entries + 1]);
+  });
+
   it('follows links in SVG with no page load', async () => {
     const { page, place } = await visit();
     await page.evaluate(() => (window.isSamePage = true));
