@@ -24,7 +24,7 @@ export const text =
   (directive: Directive, siblings: Directive[]): Binder =>
   (node, context) => {
     if (mayBeEdited(node, siblings)) {
-      return bindField(node, directive, context, (value) => toText(resolve(value, () => node.textContent)));
+      return bindField(node, directive, context, toText);
     }
     let shown: string | undefined;
     watch(node, directive, context, (value) => {

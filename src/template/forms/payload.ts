@@ -35,7 +35,7 @@ export function valueOf(field: Field): unknown {
   if (!nameOf(field).endsWith('[]') && group.length < 2) return readField(field);
   return sent.flatMap((peer) => {
     if (!isCheckable(peer)) return readField(peer);
-    return peer.checked ? (peer.value ?? peer.getAttribute('value')) : [];
+    return peer.checked ? peer.value : [];
   });
 }
 
@@ -85,8 +85,7 @@ const detailOf = (event: Event): unknown =>
 const isCustomEdit = (event: Event): boolean =>
   /(^|-)(input|change)$/.test(event.type) &&
   jsonEqual(detailOf(event) ?? {}, {}) &&
-  event.target instanceof Element &&
-  !!nameOf(event.target as Field) &&
+  !!(event.target as Field).name &&
   readField(event.target as Field) !== undefined;
 
 const isNativeEdit = (event: Event): boolean =>
@@ -120,7 +119,9 @@ export function payloadOf(origin: Origin): object {
     const name = nameOf(field);
     if (field.type === 'file') refuseFile(name);
     if (!name) throw new Error('Give the field a name.');
-    return { ...(isNativeEdit(event) ? {} : dataset), [withoutBrackets(name)]: valueOf(field) };
+    // A custom event also sends the `data-` attributes, but not the empty ones that mark a control's validity.
+    const data = Object.entries(dataset).filter(([, value]) => value && !isNativeEdit(event));
+    return Object.fromEntries([...data, [withoutBrackets(name), valueOf(field)]]);
   }
   const detail = detailOf(event);
   return { ...dataset, ...(isRecord(detail) ? detail : { detail }) };

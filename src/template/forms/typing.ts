@@ -18,7 +18,8 @@ export function protectTyping(field: Field, { drafts, bindings, readField }: Own
   binding.write = (value) => {
     const hasFocus = field.matches(':focus');
     const before = readField(field);
-    shown = value;
+    // A draft that comes back is written here too, and is no bound value.
+    if (!drafts.has(field)) shown = value;
     if (isTyped && hasFocus && record === binding.record && isEcho(before, value)) return;
     isTyped = false;
     write(value);
