@@ -32,7 +32,9 @@ it('the comments keep a nested draft, and a reply from an outage, through a relo
   const formUnder = (text) => page.locator(`.comment-text:text-is("${text}") + form`);
   async function startReply(parent, text) {
     await formUnder(parent).locator('summary').click();
-    await formUnder(parent).getByLabel('Your reply').fill(text);
+    const reply = formUnder(parent).getByLabel('Your reply');
+    // The form stays open when it is emptied.
+    for (const typed of ['Hm', '', text]) await reply.fill(typed);
   }
   await page.getByLabel('Your comment').fill('In a box');
   await page.getByRole('button', { name: 'Post' }).click();
