@@ -3,10 +3,14 @@ import type { LiveState } from '../client/live-state.ts';
 import { UPLOAD, type ErrorCode, type UploadRequest } from '../protocol/wire.ts';
 import { dom } from '../template/dom.ts';
 import type { Origin } from '../template/types.ts';
+import { takeFiles, type Attachment } from './uploads/files.ts';
+import { put } from './uploads/put.ts';
 
 const TRIES = 5;
 const RETRY_MS = 1_000;
-const STALL_MS = 30_000;
+const STORED = 204;
+/** A longer answer is a proxy's error page, and not our server's reason. */
+const LONGEST_REASON = 200;
 
 /** What a template sees under `$live.uploads[field]`. */
 export interface Progress {
@@ -31,157 +35,183 @@ export interface Uploader {
   };
 }
 
+/** Reports an error, and returns it. */
+function fail(uploader: Uploader, code: ErrorCode, message: string): LiveError {
+  const error = new uploader.LiveError(code, message);
+  uploader.sender.onUnsent(error);
+  return error;
+}
+
 /** Resolves when the status is no longer one that waiting will change. */
 function untilSettled(liveState: LiveState, signal: AbortSignal): Promise<void> {
   return new Promise((resolve) => {
-    const check = (): unknown => (signal.aborted || /live|error/.test(liveState.status)) && resolve();
+    function check(): void {
+      if (signal.aborted || liveState.status === 'live' || liveState.status === 'error') resolve();
+    }
     liveState.addEventListener('livestate-status', check, { signal });
     signal.addEventListener('abort', check);
     check();
   });
 }
 
-/** Resolves with status 0 if the request did not get through. `fetch` cannot tell an upload's progress. */
-function put(
-  url: string,
-  file: File,
-  liveState: LiveState,
-  signal: AbortSignal,
-  onProgress: (loaded: number) => void,
-): Promise<XMLHttpRequest> {
-  const request = new XMLHttpRequest();
-  const abort = (): void => request.abort();
-  let stall = setTimeout(abort, STALL_MS);
-  let movedAt = Date.now();
-  return new Promise((resolve) => {
-    request.open('PUT', url);
-    request.upload.onprogress = ({ loaded }) => {
-      clearTimeout(stall);
-      [stall, movedAt] = [setTimeout(abort, STALL_MS), Date.now()];
-      onProgress(loaded);
+function addressOf({ origin, pathname }: URL, ticket: string): string {
+  return `${origin.replace('ws', 'http')}${pathname.replace(/(\/websocket)?\/*$/, '')}/upload/${ticket}`;
+}
+
+/** One event's files on their way. */
+class Upload {
+  readonly #uploader: Uploader;
+  readonly #files: Attachment[];
+  /** The form, or the element whose handler sent the event. */
+  readonly #source: Element | undefined;
+  /** The files whose progress each key of `$live.uploads` shows. */
+  readonly #shownAs = new Map<string, Attachment[]>();
+  readonly #stop = new AbortController();
+  #address: string | undefined;
+  #isHandedIn = false;
+
+  constructor(uploader: Uploader, files: Attachment[]) {
+    const { origin } = uploader;
+    const source = origin?.event.type === 'submit' ? (origin.event.target as Element) : origin?.element;
+    this.#uploader = uploader;
+    this.#files = files;
+    this.#source = source instanceof Element ? dom(source) : undefined;
+    for (const entry of files)
+      this.#shownAs.set(entry.field, [...(this.#shownAs.get(entry.field) ?? []), entry]);
+    // Forms in a list have the same fields, and tell their uploads apart by their own id.
+    const id = this.#source?.getAttribute('id');
+    if (id) this.#shownAs.set(id, files);
+  }
+
+  async run(event: string, rest: object): Promise<unknown> {
+    const { liveState, sender, origin } = this.#uploader;
+    this.#cancelWhenAbandoned();
+    sender.unsent++;
+    try {
+      this.#showProgress();
+      const ticket = await this.#askForTicket(event);
+      this.#address = addressOf(liveState.endpoint, ticket);
+      for (const [index, entry] of this.#files.entries())
+        await this.#send(`${this.#address}/${index}`, entry);
+
+      this.#isHandedIn = true;
+      sender.unsent--;
+      const reply = await liveState.pushEvent(event, { ...rest, [UPLOAD]: ticket });
+      if (origin?.modifiers.includes('reset')) this.#clearInputs();
+      return reply;
+    } catch (error) {
+      this.#withdraw();
+      throw error;
+    } finally {
+      this.#cancel();
+      if (!this.#isHandedIn) sender.unsent--;
+      const others = Object.entries(sender.uploads).filter(([key]) => !this.#shownAs.has(key));
+      sender.uploads = Object.fromEntries(others);
+      sender.onAnswer();
+    }
+  }
+
+  readonly #cancel = (): void => this.#stop.abort();
+
+  #cancelWhenAbandoned(): void {
+    const { liveState } = this.#uploader;
+    const { signal } = this.#stop;
+    const onPageHide = (): void => {
+      if (this.#isHandedIn) return;
+      this.#withdraw();
+      this.#cancel();
     };
-    request.onloadend = () => (clearTimeout(stall), resolve(request));
-    signal.addEventListener('abort', abort);
-    // A loss that silenced the socket has silenced this too, unless it is still moving.
-    const onStatus = (): unknown => liveState.status !== 'live' && Date.now() > movedAt + RETRY_MS && abort();
+    const onStatus = (): void => {
+      if (!liveState.membership) this.#cancel();
+    };
+    this.#source?.addEventListener('reset', this.#cancel, { signal });
+    addEventListener('pagehide', onPageHide, { signal });
     liveState.addEventListener('livestate-status', onStatus, { signal });
-    request.send(file.slice());
-  });
+    liveState.addEventListener('livestate-reset', this.#cancel, { signal });
+  }
+
+  #checkGoing(): void {
+    if (this.#stop.signal.aborted || this.#uploader.sender.isClosed)
+      throw fail(this.#uploader, 'cancelled', 'The upload was cancelled.');
+  }
+
+  async #waitForConnection(): Promise<void> {
+    this.#checkGoing();
+    await untilSettled(this.#uploader.liveState, this.#stop.signal);
+    this.#checkGoing();
+  }
+
+  async #askForTicket(event: string): Promise<string> {
+    const { liveState } = this.#uploader;
+    await this.#waitForConnection();
+    if (liveState.status === 'live' && !liveState.membership!.agreement) {
+      const reason = `This server cannot take the file in "${this.#files[0]!.field}". Upload it with fetch.`;
+      throw fail(this.#uploader, 'bad-payload', `"${event}" was not sent. ${reason}`);
+    }
+    const files = this.#files.map(({ field, inList, file: { name, type, size } }) => ({
+      field,
+      inList,
+      name,
+      type,
+      size,
+    }));
+    return liveState.pushEvent<string>(UPLOAD, { event, files } satisfies UploadRequest);
+  }
+
+  async #send(url: string, entry: Attachment): Promise<void> {
+    const { liveState } = this.#uploader;
+    const onProgress = (loaded: number): void => {
+      entry.loaded = loaded;
+      this.#showProgress();
+    };
+    for (let tries = 1; ; tries++) {
+      await this.#waitForConnection();
+      const { status, responseText } = await put(url, entry.file, liveState, this.#stop.signal, onProgress);
+      this.#checkGoing();
+      if (status === STORED) return;
+      if (status || tries === TRIES) {
+        const isOurs = status && responseText.length < LONGEST_REASON;
+        const reason = isOurs ? responseText : `Try again (status ${status}).`;
+        throw fail(this.#uploader, 'connection', `"${entry.file.name}" was not uploaded. ${reason}`);
+      }
+      await new Promise((resolve) => setTimeout(resolve, RETRY_MS * tries));
+    }
+  }
+
+  #showProgress(): void {
+    const { sender } = this.#uploader;
+    for (const [key, files] of this.#shownAs) {
+      const loaded = files.reduce((sum, entry) => sum + entry.loaded, 0);
+      const total = files.reduce((sum, { file }) => sum + file.size, 0);
+      const progress = total ? loaded / total : 1;
+      sender.uploads = { ...sender.uploads, [key]: { loaded, total, progress, cancel: this.#cancel } };
+    }
+    sender.onAnswer();
+  }
+
+  /** An input in which another file has been chosen meanwhile keeps it. */
+  #clearInputs(): void {
+    for (const input of this.#source?.querySelectorAll<HTMLInputElement>('input[type=file]') ?? []) {
+      if (this.#files.some(({ file }) => file === input.files?.[0])) input.value = '';
+    }
+  }
+
+  /** Lets the server delete what it has. If this fails, it does so later. */
+  #withdraw(): void {
+    if (this.#address) fetch(this.#address, { method: 'DELETE', keepalive: true }).catch(() => undefined);
+  }
 }
 
 /** Sends a payload's files over HTTP, beside the socket, and then the event with their ticket. */
-export default async function upload(event: string, payload: object, uploader: Uploader): Promise<unknown> {
-  const { liveState, origin, sender } = uploader;
-  function fail(code: ErrorCode, message: string): LiveError {
-    const error = new uploader.LiveError(code, message);
-    sender.onUnsent(error);
-    return error;
-  }
-  function showProgress(key: string, progress?: Progress): void {
-    sender.uploads = { ...sender.uploads, [key]: progress! };
-    if (!progress) delete sender.uploads[key];
-    sender.onAnswer();
-  }
-  const files = Object.entries(payload).flatMap(([field, value]) =>
-    [value]
-      .flat()
-      .flatMap((file) =>
-        file instanceof File ? { field, inList: Array.isArray(value), file, loaded: 0 } : [],
-      ),
-  );
-  const fields = new Set(files.map(({ field }) => field));
-  const form = dom((origin?.event.target ?? document.body) as Element);
-  const inputs = [...form.querySelectorAll<HTMLInputElement>('input[type=file]')];
-  const stop = new AbortController();
-  const { signal } = stop;
-  let address: string | undefined;
-  let isHandedIn = false;
-
-  const cancel = (): void => stop.abort();
-  // Forms in a list have the same fields, and tell their uploads apart by their own id.
-  const formId = form.getAttribute('id');
-  const keys = [...fields, ...(formId ? [formId] : [])];
-  function show(): void {
-    for (const key of keys) {
-      const own = files.filter(({ field }) => key === field || key === formId);
-      const loaded = own.reduce((sum, entry) => sum + entry.loaded, 0);
-      const total = own.reduce((sum, { file }) => sum + file.size, 0);
-      showProgress(key, { loaded, total, progress: total ? loaded / total : 1, cancel });
-    }
-  }
-  function checkGoing(): void {
-    if (signal.aborted || sender.isClosed) throw fail('cancelled', 'The upload was cancelled.');
-  }
-  const withdraw = (): unknown =>
-    address && fetch(address, { method: 'DELETE', keepalive: true }).catch(() => undefined);
-
-  form.addEventListener('reset', cancel, { signal });
-  addEventListener('pagehide', () => isHandedIn || (withdraw(), cancel()), { signal });
-  liveState.addEventListener('livestate-status', () => liveState.membership || cancel(), { signal });
-  liveState.addEventListener('livestate-reset', cancel, { signal });
+export default function upload(event: string, payload: object, uploader: Uploader): Promise<unknown> {
+  let parts: ReturnType<typeof takeFiles>;
   try {
-    sender.unsent++;
-    show();
-    await untilSettled(liveState, signal);
-    checkGoing();
-    if (liveState.status === 'live' && !liveState.membership!.agreement) {
-      throw fail(
-        'bad-payload',
-        `"${event}" was not sent. This server cannot take the file in "${files[0]!.field}". Upload it with fetch.`,
-      );
-    }
-    const request: UploadRequest = {
-      event,
-      files: files.map(({ field, inList, file: { name, type, size } }) => ({
-        field,
-        inList,
-        name,
-        type,
-        size,
-      })),
-    };
-    const { endpoint } = liveState;
-    const ticket = await liveState.pushEvent<string>(UPLOAD, request);
-    address = `${endpoint.origin.replace('ws', 'http')}${endpoint.pathname.replace(/(\/websocket)?\/*$/, '')}/upload/${ticket}`;
-
-    for (const [index, entry] of files.entries()) {
-      for (let tries = 1; ; tries++) {
-        await untilSettled(liveState, signal);
-        checkGoing();
-        const { status, responseText } = await put(
-          `${address}/${index}`,
-          entry.file,
-          liveState,
-          signal,
-          (loaded) => ((entry.loaded = loaded), show()),
-        );
-        checkGoing();
-        if (status === 204) break;
-        if (status || tries === TRIES) {
-          const isOurs = status && responseText.length < 200;
-          throw fail(
-            'connection',
-            `"${entry.file.name}" was not uploaded. ${isOurs ? responseText : `Try again (status ${status}).`}`,
-          );
-        }
-        await new Promise((resolve) => setTimeout(resolve, RETRY_MS * tries));
-      }
-    }
-
-    isHandedIn = true;
-    sender.unsent--;
-    const rest = Object.entries(payload).filter(([field]) => !fields.has(field));
-    const reply = await liveState.pushEvent(event, { ...Object.fromEntries(rest), [UPLOAD]: ticket });
-    for (const input of origin?.modifiers.includes('reset') ? inputs : []) {
-      if (files.some(({ file }) => file === input.files?.[0])) input.value = '';
-    }
-    return reply;
-  } catch (error) {
-    withdraw();
-    throw error;
-  } finally {
-    cancel();
-    if (!isHandedIn) sender.unsent--;
-    for (const key of keys) showProgress(key);
+    parts = takeFiles(payload);
+  } catch (cause) {
+    throw fail(uploader, 'bad-payload', `"${event}" was not sent. ${(cause as Error).message}`);
   }
+  const { files, rest } = parts;
+  // An empty FileList is all that brought the payload here.
+  if (!files.length) return uploader.liveState.pushEvent(event, rest);
+  return new Upload(uploader, files).run(event, rest);
 }

@@ -11,8 +11,11 @@ export let currentOrigin: Origin | undefined;
 const heldEdits = new Map<Origin, () => void>();
 
 /** Runs the held edits now, so that none arrives after a later event, by when it may mean another record. */
-export const releaseEdits = (): void =>
-  heldEdits.forEach((release, { event }) => event === currentOrigin?.event || release());
+export function releaseEdits(): void {
+  for (const [{ event }, release] of heldEdits) {
+    if (event !== currentOrigin?.event) release();
+  }
+}
 
 /** The modifiers for keys with which an input method's candidates are chosen. */
 const INPUT_METHOD_KEYS = /^(enter|esc|tab|space|arrow|delete)/;
@@ -42,7 +45,8 @@ export function listen(
     released?.add(event);
     if (held?.event === event) heldEdits.delete(held);
     const outer = currentOrigin;
-    const origin = (currentOrigin = { event, element, modifiers });
+    const origin = { event, element, modifiers };
+    currentOrigin = origin;
     try {
       batch(() => handle(origin));
     } catch (error) {
@@ -61,7 +65,8 @@ export function listen(
       // On a wrapper, the modifier would let one field's edit take the place of another's.
       if (held?.event.target !== event.target) heldEdits.get(held!)?.();
       heldEdits.delete(held!);
-      heldEdits.set((held = { event, element, modifiers }), () => run(event));
+      held = { event, element, modifiers };
+      heldEdits.set(held, () => run(event));
     }
     // A debounced send comes too late to stop the browser's own action.
     if (directive.name.startsWith('send')) preventNavigation(event);

@@ -15,6 +15,7 @@ const templatesIn = (parent: ParentNode): HTMLTemplateElement[] =>
 
 /** What the page wrote inside an element: a template, perhaps its parts, and a fallback to show until there is state. */
 export class Markup {
+  readonly source: string;
   readonly #element: Element;
   readonly #blueprint: Blueprint | undefined;
   /** The children as they were, in an inert document. */
@@ -26,7 +27,8 @@ export class Markup {
 
   constructor(element: Element) {
     this.#element = element;
-    const original = (this.#original = element.ownerDocument.createElement('template').content);
+    const original = element.ownerDocument.createElement('template').content;
+    this.#original = original;
     original.append(...childrenOf(element).map((node) => original.ownerDocument.importNode(node, true)));
     const templates = templatesIn(original).filter(({ id }) => id);
     this.#parts = new Map(templates.map((template) => [template.id, template]));
@@ -35,6 +37,7 @@ export class Markup {
       (child) => isTemplate(child) && !directiveNames(child).length && !isPart(child),
     );
     this.#blueprint = main && compileTemplate(main);
+    this.source = this.#sourceOf(main ?? element);
   }
 
   findPart(id: string): Element | undefined {
@@ -46,9 +49,9 @@ export class Markup {
     return found && isTemplate(found) ? found : undefined;
   }
 
-  /** The markup as text, with that of all the parts that it uses. Read it before `start`. */
-  source(): string {
-    const texts = new Set([this.#element.innerHTML]);
+  /** The markup as text, with that of all the parts that it uses. */
+  #sourceOf(template: Element): string {
+    const texts = new Set([template.innerHTML]);
     for (const text of texts) {
       for (const [, id] of text.matchAll(/:use="(.*?)"/g)) texts.add(this.findPart(id!)?.innerHTML ?? '');
     }
@@ -84,7 +87,8 @@ export class Markup {
   stop(): void {
     stopAll(this.#running ?? []);
     this.#watcher?.stop();
-    this.#running = this.#watcher = undefined;
+    this.#running = undefined;
+    this.#watcher = undefined;
   }
 
   /** Puts the fallback, or the bare children, back. */

@@ -44,7 +44,11 @@ function holdsFile(payload: unknown): boolean {
 function isCorrected({ error, element }: Failure, origin: Origin, payload: object): boolean {
   const names = Object.keys(error.errors);
   const isSameForm = element && dom(element).contains(origin.element);
-  return !!(isSameForm && names.length && (formOf(origin) || names.every((name) => name in payload)));
+  return !!(
+    isSameForm &&
+    names.length &&
+    (formOf(origin) || names.every((name) => Object.hasOwn(payload, name)))
+  );
 }
 
 /** Sends a template's events, and settles what waits on their answers. */
@@ -101,7 +105,11 @@ export class Sender {
 
     const fields = origin ? fieldsSent(origin) : [];
     const settleFields = origin && carry(fields, !!form, origin.modifiers.includes('reset'));
-    if (declined) return void settleFields!(false);
+    if (declined) {
+      // A box that was ticked goes back, as after a rejection.
+      settleFields!(false);
+      return undefined;
+    }
 
     const isTyped = !given && origin?.modifiers.includes('typed');
     const change = optimisticChanges.get(element!);
@@ -140,7 +148,9 @@ export class Sender {
 
     addBusy(element, 1);
     if (isTyped && !formsFile.module) {
-      this.#gate ??= formsFile.load(this.onUnsent).then(() => (this.#gate = undefined));
+      this.#gate ??= formsFile.load(this.onUnsent).then(() => {
+        this.#gate = undefined;
+      });
     }
     const answer = this.#gate ? this.#waitFor(this.#gate).then(push) : push();
     answer.then(() => settle(), settle);

@@ -24,7 +24,10 @@ export class SideFile<Module> {
     return new Promise((resolve) => {
       void loadFeature(this.name, this.importIt, {
         signal: new AbortController().signal,
-        onLoad: (module) => resolve((this.module = module)),
+        onLoad: (module) => {
+          this.module = module;
+          resolve(module);
+        },
         onError: (cause) => onError(missingFile(cause)),
       });
     });

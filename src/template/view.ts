@@ -66,7 +66,7 @@ export class View {
     this.#onError = onError;
 
     // The server, which renders the first paint, has no `document` and needs neither file.
-    const source = globalThis.document ? this.#markup.source() : '';
+    const source = globalThis.document ? this.#markup.source : '';
     this.#forms = formsFile.loadFor(source, onError);
     void uploadsFile.loadFor(source, onError);
     this.#sender = this.#createSender();
@@ -74,16 +74,17 @@ export class View {
 
     // Resetting a form, or closing its dialog, is how a visitor throws a draft away.
     const discardDrafts = ({ target }: Event): void => fieldsOf(target as Element).forEach(release);
-    element.addEventListener(
-      'reset',
-      (event) => setTimeout(() => event.defaultPrevented || discardDrafts(event)),
-      true,
-    );
-    element.addEventListener(
-      'close',
-      (event) => event.target instanceof HTMLDialogElement && discardDrafts(event),
-      true,
-    );
+    const onReset = (event: Event): void => {
+      // The fields are reset only after the event, and only if no listener prevents that.
+      setTimeout(() => {
+        if (!event.defaultPrevented) discardDrafts(event);
+      });
+    };
+    const onClose = (event: Event): void => {
+      if (event.target instanceof HTMLDialogElement) discardDrafts(event);
+    };
+    element.addEventListener('reset', onReset, true);
+    element.addEventListener('close', onClose, true);
     element.addEventListener('click', noteClick, true);
   }
 
@@ -119,7 +120,8 @@ export class View {
   }
 
   show(source = this.#source): void {
-    const { state, status, liveState } = (this.#source = source);
+    this.#source = source;
+    const { state, status, liveState } = source;
     const failure = this.#sender.failure?.error;
     const pending = liveState?.pending ?? 0;
     if (pending < this.#pending) this.#markup.mendLists();

@@ -9,6 +9,9 @@ const schema = z.object({
   items: z.array(z.object({ qty: z.number('Give a number').min(1, 'At least 1') })),
 });
 
+const FILE = { name: 'c.txt', mimeType: 'text/plain', buffer: Buffer.from('ccc') };
+const withSizes = (_, value) => (value instanceof File ? `${value.size} bytes` : value);
+
 /** `received` has each event that reached a handler. `before` gets the page before it loads. */
 async function setUp(template, before) {
   const received = [];
@@ -18,6 +21,10 @@ async function setUp(template, before) {
     pass: () => {},
     check: { schema, handle: () => {} },
     save: { schema, handle: note('save') },
+    attach: {
+      uploads: { maxBytes: 10, maxFiles: 2, types: ['*/*'] },
+      handle: (payload) => void received.push(JSON.parse(JSON.stringify(payload, withSizes))),
+    },
     refuse: (_, { reject }) => reject('No', { email: 'Taken' }),
   };
   const served = await serveThroughProxy({ state: () => ({ count: 2, on: false }), events }, template);
@@ -88,4 +95,76 @@ it(':confirm asks first, and declining sends and changes nothing', async () => {
   await settled(page);
   expect(asked).toEqual(['Delete 2?', 'Sure?', 'Delete 2?']);
   expect(received).toEqual([['note', {}]]);
+});
+
+it.each([
+  ['the form', ':sendinput="pass"', ''],
+  ['the field', '', ':sendinput="pass"'],
+])("a submit's error goes when a check of %s passes", async (_, onForm, onField) => {
+  const { page } = await setUp(
+    `<form :sendsubmit="refuse" ${onForm}><input name="email" ${onField}><button>Go</button>
+     <p :text="$form.errors.email"></p><p :text="$live.errors.email"></p></form><form :sendinput="pass"><textarea name="email"></textarea></form>`,
+  );
+  await page.click('button');
+  await texts(page, 'p').toEqual(['Taken', 'Taken']);
+  await page.fill('textarea', 'another form');
+  await settled(page);
+  await texts(page, 'p').toEqual(['Taken', 'Taken']);
+  await page.fill('input', 'free');
+  await texts(page, 'p').toEqual(['', '']);
+});
+
+it('a dialog form closes when it is accepted, and only then', async () => {
+  const { page } = await setUp(
+    `<dialog open><form method="dialog" :sendsubmit="refuse"><button id="no">No</button></form>
+     <form method="dialog" :sendsubmit="pass"><button id="yes" value="done">Yes</button></form></dialog><p :text="$live.error"></p>`,
+  );
+  await page.click('#no');
+  await texts(page, 'p').toEqual(['No']);
+  await page.click('#yes');
+  await page.waitForSelector('dialog', { state: 'hidden' });
+  expect(await page.$eval('dialog', (dialog) => dialog.returnValue)).toBe('done');
+});
+
+it("the Enter that confirms an input method's candidate fires nothing", async () => {
+  const { page, received } = await setUp(
+    `<input :onkeydown.enter="e => sendEvent('note', { code: e.keyCode })">`,
+  );
+  await page.dispatchEvent('input', 'keydown', { key: 'Enter', isComposing: true });
+  await page.dispatchEvent('input', 'keydown', { key: 'Enter', keyCode: 229 });
+  await page.press('input', 'Enter');
+  await settled(page);
+  expect(received).toEqual([['note', { code: 13 }]]);
+});
+
+it('sendEvent and a nested form upload files at any depth', async () => {
+  const { page, received } = await setUp(
+    `<b :onclick="sendEvent('attach', { doc: new window.File(['a'], 'a'), more: [1, { blob: new window.Blob(['bb']) }] })">Drop</b>
+     <form :sendsubmit.typed="attach"><input type="file" name="rows[0].doc"><button>Go</button></form>`,
+  );
+  await page.click('b');
+  await expect.poll(() => received.length).toBe(1);
+  await page.setInputFiles('input', FILE);
+  await page.click('button');
+  await expect
+    .poll(() => received)
+    .toEqual([{ doc: '1 bytes', more: [1, { blob: '2 bytes' }] }, { rows: [{ doc: '3 bytes' }] }]);
+});
+
+it('a first upload waits out an outage, even one that kept its file away', async () => {
+  let asked;
+  const { page, received, proxy } = await setUp(
+    `<form :sendsubmit="attach"><input type="file" name="doc"><button>Go</button></form><p :text="$live.pending"></p>`,
+    (page) => {
+      asked = page.waitForRequest(/uploads\.js/);
+      return page.route(/uploads\.js/, (route) => route.abort());
+    },
+  );
+  await asked;
+  await page.setInputFiles('input', FILE);
+  proxy.cut();
+  await page.click('button');
+  await texts(page, 'p').toEqual(['1']);
+  await page.unrouteAll();
+  await expect.poll(() => received, { timeout: 10_000 }).toEqual([{ doc: '3 bytes' }]);
 });

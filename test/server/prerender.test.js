@@ -28,6 +28,12 @@ describe('prerender', () => {
     ]);
   });
 
+  it('renders $form as empty', async () => {
+    const form = `<form :sendsubmit.typed="save"><p :text="$form.errors['a.b'] ?? $form.dirty"></p><button :disabled="$form.pending" :confirm="'Sure?'"></button></form>`;
+    const { content } = await rendered(tag(form), { state: () => ({}) });
+    expect(content).toBe('<form method="dialog"><p>false</p><button></button></form>');
+  });
+
   it('renders an element with autofocus', async () => {
     const { content } = await rendered(tag('<input :if="on" autofocus>'), { state: () => ({ on: true }) });
     expect(content).toBe('<input autofocus="">');
