@@ -12,7 +12,7 @@ import { admitSubmit } from './forms/double-submit.ts';
 import { carry } from './forms/ownership.ts';
 import { fieldsSent, formOf, payloadOf } from './forms/payload.ts';
 import { preventNavigation, releaseEdits } from './listen.ts';
-import { formsFile, uploadsFile } from './side-files.ts';
+import { loadUploads } from './side-files.ts';
 import type { Host, Origin } from './types.ts';
 
 interface Failure {
@@ -64,12 +64,21 @@ export class Sender {
   isClosed = false;
   /** There while an event waits for the file of `.typed`. Later events wait for it too, and so keep their order. */
   #gate: Promise<unknown> | undefined;
+  readonly #forms: Host['forms'];
+  /** What `#forms` gives, once it has. */
+  #feature: Awaited<Host['forms']>;
 
   constructor(
     readonly onAnswer: () => void,
     readonly onUnsent: (error: LiveError) => void,
-    readonly forms: Host['forms'],
-  ) {}
+    forms: Host['forms'],
+  ) {
+    this.#forms = forms;
+    void forms?.then((feature) => {
+      this.#feature = feature;
+      this.#gate = undefined;
+    });
+  }
 
   send(
     liveState: LiveState | undefined,
@@ -118,7 +127,7 @@ export class Sender {
       let sent = payload;
       try {
         this.#checkOpen();
-        if (isTyped) sent = formsFile.module!.toTyped(payload, fields);
+        if (isTyped) sent = this.#feature!.toTyped(payload, fields);
       } catch (cause) {
         throw refuse(cause);
       }
@@ -147,14 +156,10 @@ export class Sender {
       });
 
     addBusy(element, 1);
-    if (isTyped && !formsFile.module) {
-      this.#gate ??= formsFile.load(this.onUnsent).then(() => {
-        this.#gate = undefined;
-      });
-    }
+    if (isTyped && !this.#feature) this.#gate = this.#forms;
     const answer = this.#gate ? this.#waitFor(this.#gate).then(push) : push();
     answer.then(() => settle(), settle);
-    if (origin) void this.forms?.then((forms) => forms.noteSend(origin, fields, answer));
+    if (origin) void this.#forms?.then((forms) => forms.noteSend(origin, fields, answer));
     return answer;
   }
 
@@ -170,7 +175,7 @@ export class Sender {
   }
 
   async #upload(liveState: LiveState, name: string, payload: object, origin?: Origin): Promise<unknown> {
-    const feature = await this.#waitFor(uploadsFile.load(this.onUnsent));
+    const feature = await this.#waitFor(loadUploads(this.onUnsent));
     return feature.default(name, payload, { liveState, origin, sender: this, LiveError });
   }
 }

@@ -10,7 +10,7 @@ import { currentOrigin } from './listen.ts';
 import { Markup } from './markup.ts';
 import { Scope } from './scope.ts';
 import { Sender } from './sender.ts';
-import { formsFile, uploadsFile } from './side-files.ts';
+import { loadForms, loadUploads, NEEDS_FORMS, NEEDS_UPLOADS } from './side-files.ts';
 import type { Host, Origin, RootContext } from './types.ts';
 
 /** What a view shows, and where its events go. */
@@ -67,8 +67,8 @@ export class View {
 
     // The server, which renders the first paint, has no `document` and needs neither file.
     const source = globalThis.document ? this.#markup.source : '';
-    this.#forms = formsFile.loadFor(source, onError);
-    void uploadsFile.loadFor(source, onError);
+    if (NEEDS_FORMS.test(source)) this.#forms = loadForms(onError);
+    if (NEEDS_UPLOADS.test(source)) void loadUploads(onError);
     this.#sender = this.#createSender();
     this.#context = this.#createContext(this.#sender);
 

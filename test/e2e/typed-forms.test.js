@@ -55,7 +55,7 @@ it('a nested form shows the errors of fields that were left, then all, and sends
 
   await page.fill('#name', 'Ab');
   await page.fill('#qty', '1.5');
-  await texts(page, 'p').toEqual(['', '']);
+  await texts(page, 'p, i').toEqual(['', '', 'true']);
   expect(await page.locator('[aria-invalid]').count()).toBe(0);
   await page.click('button');
   await texts(page, 'i').toEqual(['false']);

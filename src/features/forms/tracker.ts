@@ -2,7 +2,7 @@ import type { LiveError } from '../../client/live-error.ts';
 import { jsonEqual } from '../../protocol/json.ts';
 import type { FieldErrors } from '../../protocol/wire.ts';
 import { dom } from '../../template/dom.ts';
-import { fieldsOf, nameOf, type Field } from '../../template/forms/fields.ts';
+import { fieldsOf, formOfField, nameOf, readField, type Field } from '../../template/forms/fields.ts';
 import { closeDialog } from './dialog.ts';
 import { FormErrors, inAnySpelling } from './errors.ts';
 import { pathOf } from './names.ts';
@@ -23,6 +23,8 @@ interface Origin {
 type Show = (status: FormStatus) => void;
 type IsDirty = (field: Field) => boolean;
 
+const HEARD = ['input', 'sl-input', 'change', 'focusout', 'reset', 'close', 'livestate-change'];
+
 const trackers = new WeakMap<Element, FormTracker>();
 
 /** Follows one form's edits and answers, and keeps its `$form` and `aria-invalid` true to them. */
@@ -34,6 +36,8 @@ class FormTracker {
   readonly #observer = new MutationObserver(() => this.#update());
   #errors = new FormErrors();
   #invalid = new Set<Element>();
+  /** The edits that were sent only to be checked. An accepted check ends a draft, but saves nothing. */
+  #unsaved = new WeakMap<Field, unknown>();
   #submits = 0;
   #shown: FormStatus = { errors: {}, pending: false, dirty: false };
 
@@ -45,8 +49,7 @@ class FormTracker {
     // On the root, since a field may name its form from outside, and a dialog lies around its form.
     const root = dom(form).isConnected ? dom(form).getRootNode() : document;
     const options = { capture: true, signal: this.#stopped.signal };
-    for (const type of ['input', 'change', 'focusout', 'reset', 'close', 'livestate-change'])
-      root.addEventListener(type, (event) => this.#hear(event), options);
+    for (const type of HEARD) root.addEventListener(type, (event) => this.#hear(event), options);
     this.#observer.observe(form, { subtree: true, childList: true, attributeFilter: ['name'] });
     this.#update();
   }
@@ -65,7 +68,7 @@ class FormTracker {
     const discards = isAround && (event.type === 'reset' || event.type === 'close');
     // The fields have yet to hear of the event, and a reset to take place.
     setTimeout(() => {
-      if (discards && !event.defaultPrevented) this.#errors = new FormErrors();
+      if (discards && !event.defaultPrevented) this.#startAfresh();
       this.#update();
     });
   }
@@ -76,6 +79,7 @@ class FormTracker {
     const names = isWhole ? undefined : fields.map(nameOf);
     const errors = this.#errors;
     if (isSubmit) this.#submits++;
+    else this.#noteUnsaved(fields);
     this.#update();
 
     const failure = await answer.then(
@@ -89,11 +93,29 @@ class FormTracker {
       errors.isSubmitted = true;
       // A form that was discarded meanwhile may be open again for something else.
       if (!failure && errors === this.#errors) {
-        this.#errors = new FormErrors();
+        this.#startAfresh();
         closeDialog(this.#form, event as SubmitEvent);
       }
     }
     this.#update();
+  }
+
+  #startAfresh(): void {
+    this.#errors = new FormErrors();
+    this.#unsaved = new WeakMap();
+  }
+
+  /** A form without a submit button saves as the visitor types. */
+  #noteUnsaved(fields: Field[]): void {
+    const form = dom(this.#form);
+    const controls = [...form.elements, ...form.querySelectorAll('[type=submit]')] as Field[];
+    if (!controls.some(({ type }) => type === 'submit')) return;
+    for (const field of fields.filter(this.#isDirty)) this.#unsaved.set(field, readField(field));
+  }
+
+  #isEdited(field: Field): boolean {
+    if (this.#isDirty(field)) return true;
+    return this.#unsaved.has(field) && jsonEqual(this.#unsaved.get(field), readField(field));
   }
 
   #update(): void {
@@ -105,7 +127,7 @@ class FormTracker {
     const paths = new Set(Object.keys(errors).map(pathOf));
     this.#markInvalid(new Set(named.filter((field) => paths.has(pathOf(nameOf(field))))));
 
-    const dirty = fields.some(this.#isDirty) || files.some((input) => input.value);
+    const dirty = fields.some((field) => this.#isEdited(field)) || files.some((input) => input.value);
     const status = { errors, pending: this.#submits > 0, dirty };
     if (jsonEqual(status, this.#shown)) return;
     this.#shown = status;
@@ -129,6 +151,6 @@ export function trackForm(form: HTMLFormElement, show: Show, isDirty: IsDirty): 
 /** Tells the form that an event came from, if any, which fields it carries and how it ends. */
 export function noteSend(origin: Origin, fields: Field[], answer: Promise<unknown>): void {
   const source = (origin.event.type === 'submit' ? origin.event.target : origin.element) as Field;
-  const form = dom(source).form ?? dom(source).closest?.('form');
+  const form = source instanceof HTMLFormElement ? source : formOfField(source);
   if (form) void trackers.get(form)?.follow(origin, fields, answer);
 }

@@ -1,9 +1,7 @@
 import { batch } from '../../state/watcher.ts';
 import { Scope } from '../scope.ts';
 import type { Binder } from '../types.ts';
-import type { Field } from './fields.ts';
-
-const isDirty = (field: Field): boolean => field.value !== (field.defaultValue ?? field.value);
+import { isDirty } from './ownership.ts';
 
 /** Gives a form, and all inside it, `$form`. That is empty on the server, and until its file has arrived. */
 export const withFormStatus =
