@@ -36,5 +36,15 @@ export default function keepDrafts(
   _send: unknown,
   tools: PageTools,
 ): void {
-  new FieldKeeper(element, tools, () => element.liveState && keepers.get(element.liveState), signal);
+  const keeper = new FieldKeeper(
+    element,
+    tools,
+    () => element.liveState && keepers.get(element.liveState),
+    signal,
+  );
+  // A field's record is known only once this file has arrived too. The bundle reports it if it does not.
+  import('../features/editing.ts').then(
+    () => setTimeout(() => signal.aborted || keeper.update()),
+    () => undefined,
+  );
 }

@@ -91,6 +91,27 @@ describe('persist', () => {
     },
   );
 
+  it('gives a draft back to its own record only, however late the files beside the bundle come', async () => {
+    let id = 1;
+    const { pageUrl, restart } = await serveThroughProxy(
+      { state: () => ({ person: { id, name: `No. ${id}` } }) },
+      '<input name="name" :value="person.name">',
+      { attributes: 'persist' },
+    );
+    const page = await open(pageUrl);
+    await page.waitForLoadState('networkidle');
+    await page.fill('input', 'typed for 1');
+    id = 2;
+    await restart();
+    await page.reload({ waitUntil: 'networkidle' });
+    await valueOf(page, 'input').toBe('No. 2');
+    id = 1;
+    await restart();
+    await page.route('**/*.editing.js', (route) => status(page, 'live').then(() => route.continue()));
+    await page.reload();
+    await valueOf(page, 'input').toBe('typed for 1');
+  });
+
   it('gives a duplicated tab a session of its own', async () => {
     const { page, load, post, offline, proxy, ran } = await setUp();
     await load();
