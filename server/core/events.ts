@@ -2,7 +2,6 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { getOwn, isObject, setOwn } from '../../src/protocol/json.ts';
 import type { FieldErrors } from '../../src/protocol/wire.ts';
 import { quote, Refusal, reject } from '../common/failure.ts';
-import { nestFiles } from './nested-files.ts';
 import type { AnyContext, Call } from './plugin.ts';
 import type { Route } from './topics.ts';
 
@@ -22,7 +21,7 @@ function rejectIssues(issues: readonly StandardSchemaV1.Issue[]): never {
 
 /** Finds a client's event, checks its payload, and runs it. */
 export function handleEvent({ channel, extensions }: Route, call: Call): unknown {
-  const { name, context } = call;
+  const { name, payload, context } = call;
   for (const extension of extensions) {
     const handler = getOwn(extension.events, name);
     if (handler) return handler(call);
@@ -30,7 +29,6 @@ export function handleEvent({ channel, extensions }: Route, call: Call): unknown
   const event = getOwn(channel.events as Record<string, Definition> | undefined, name);
   if (!event)
     throw new Refusal('unknown-event', `There is no event ${quote(name)}. Add it to the channel's events.`);
-  const payload = nestFiles(call.payload);
   if (typeof event === 'function') return event.call(channel.events, payload, context);
   if (!event.schema) return event.handle(payload, context);
   return Promise.resolve(event.schema['~standard'].validate(payload)).then((result) =>

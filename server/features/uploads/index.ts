@@ -4,6 +4,7 @@ import { UPLOAD } from '../../../src/protocol/wire.ts';
 import type { AnyChannel, Unchecked, UploadLimits } from '../../channel.ts';
 import type { Call, ChannelExtension, Host, Plugin } from '../../core/plugin.ts';
 import { checkFiles, checkLimits } from './checks.ts';
+import { nestFiles } from './nested-files.ts';
 import { serveUpload } from './route.ts';
 import { UploadStore } from './store.ts';
 
@@ -36,7 +37,7 @@ export class Uploads implements Plugin {
         return run();
       const { [UPLOAD]: ticket, ...fields } = payload;
       return this.store.redeem(ticket, context.topic, name, (files) => {
-        call.payload = { ...fields, ...files };
+        call.payload = nestFiles({ ...fields, ...files });
         return run();
       });
     };

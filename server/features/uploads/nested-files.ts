@@ -1,14 +1,14 @@
-import { isPlain, isRecord, setOwn } from '../../src/protocol/json.ts';
-import { FILE_PLACES, type FilePlace } from '../../src/protocol/nested-files.ts';
-import { Refusal } from '../common/failure.ts';
+import { isPlain, isRecord, setOwn } from '../../../src/protocol/json.ts';
+import { FILE_PLACES, type FilePlace } from '../../../src/protocol/nested-files.ts';
+import { Refusal } from '../../common/failure.ts';
 
-const MOST_STEPS = 64;
+const MAX_STEPS = 64;
 
 const isPlace = (place: unknown): place is FilePlace =>
   Array.isArray(place) &&
   typeof place[0] === 'string' &&
   Array.isArray(place[1]) &&
-  place[1].length <= MOST_STEPS &&
+  place[1].length <= MAX_STEPS &&
   place[1].every((key) => typeof key === 'string');
 
 const misplaced = (): Refusal =>
