@@ -59,8 +59,12 @@ export function listen(
   const subject = modifiers.includes('self') ? element : dom(element);
   const decorated = withModifiers((event: Event) => run(event), subject, directive);
   const picksKey = modifiers.some((name) => INPUT_METHOD_KEYS.test(name));
+  // The composition is over when its key comes up, so only that key's way down tells.
+  let wasComposing = false;
+  if (picksKey && type === 'keyup')
+    dom(element).addEventListener('keydown', (event) => (wasComposing = isComposing(event as KeyboardEvent)));
   function listener(event: Event): void {
-    if (picksKey && isComposing(event as KeyboardEvent)) return;
+    if (picksKey && (wasComposing || isComposing(event as KeyboardEvent))) return;
     if (holdsEdits) {
       // On a wrapper, the modifier would let one field's edit take the place of another's.
       if (held?.event.target !== event.target) heldEdits.get(held!)?.();

@@ -137,6 +137,17 @@ it("the Enter that confirms an input method's candidate fires nothing", async ()
   expect(received).toEqual([['note', { code: 13 }]]);
 });
 
+it('nor does that Enter fire :onkeyup.enter', async () => {
+  const { page, received } = await setUp(
+    `<input :onkeyup.enter="e => sendEvent('note', { trusted: e.isTrusted })">`,
+  );
+  await page.dispatchEvent('input', 'keydown', { key: 'Enter', isComposing: true });
+  await page.dispatchEvent('input', 'keyup', { key: 'Enter' });
+  await page.press('input', 'Enter');
+  await settled(page);
+  expect(received).toEqual([['note', { trusted: true }]]);
+});
+
 it('sendEvent and a nested form upload files at any depth', async () => {
   const { page, received } = await setUp(
     `<b :onclick="sendEvent('attach', { doc: new window.File(['a'], 'a'), more: [1, { blob: new window.Blob(['bb']) }] })">Drop</b>
