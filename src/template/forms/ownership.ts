@@ -9,6 +9,7 @@ import {
   groupOf,
   isCheckable,
   isChoice,
+  isField,
   isRadio,
   optionsOf,
   readField,
@@ -50,7 +51,7 @@ for (const type of ['input', 'sl-input']) {
     type,
     (event) => {
       for (const field of event.composedPath() as Field[]) {
-        if (field.localName && readField(field) !== undefined) claim(field);
+        if (field.localName && isField(field) && readField(field) !== undefined) claim(field);
       }
     },
     true,
