@@ -36,6 +36,18 @@ async function runAlone<Row>(session: Session, statement: Sql): Promise<Row[]> {
 /** Checks deferred constraints now, as a commit would, and leaves them deferred. */
 const CHECK_DEFERRED = 'savepoint checking; set constraints all immediate; rollback to checking';
 
+/**
+ * Gives the statements that put the role and the settings back as they are now. `set local` lasts until the commit,
+ * which a turn shares with other visitors' turns. Postgres cannot list settings such as `app.user`, hence `reset all`.
+ */
+const SCRIPT_TO_RESTORE = `
+  select 'reset role; reset all; ' || string_agg(
+    format('select set_config(%L, %L, %L)', name, current_setting(name), name = 'idle_in_transaction_session_timeout'),
+    '; ' order by name = 'role')
+  from (
+    select name from pg_settings where source = 'session' and name not like 'transaction%' union all select 'role'
+  ) changed`;
+
 /** A transaction, or a part of one, that statements are joining. */
 export class Scope {
   open = true;
@@ -43,6 +55,7 @@ export class Scope {
   failed = false;
   used = false;
   readonly #queue = new Queue();
+  #restoreSettings = '';
 
   /** `isTurn`: it lies around a persisted room's handler, which did not ask for a transaction. */
   constructor(
@@ -58,11 +71,14 @@ export class Scope {
     this.used = true;
     return this.#queue.add(async () => {
       if (!isTurn) return isPart ? session.savepoint(job) : job();
-      if (isFirst) await session.wire.script('savepoint turn');
+      if (isFirst) {
+        const [, script] = await session.wire.script(`savepoint turn; ${SCRIPT_TO_RESTORE}`);
+        this.#restoreSettings = script!.rows[0]![0]!;
+      }
       // The commit is shared with other visitors' events, and must not be what fails.
       return session.savepoint(async () => {
         const result = await job();
-        await session.wire.script(CHECK_DEFERRED);
+        await session.wire.script(`${CHECK_DEFERRED}; ${this.#restoreSettings}`);
         return result;
       });
     });

@@ -35,6 +35,35 @@ const heard = (live, type) => {
 describe.each(DRIVERS)('a persisted room on %s', (kind) => {
   const database = useDatabase(kind, postgres);
 
+  it("ends a transaction's role and settings with it, for the rest of its event and for the next", async () => {
+    const { db } = await database(`do 'begin create role guest; exception when duplicate_object then end'`);
+    const who = async () =>
+      (
+        await db.query(
+          sql`select current_user = 'guest' as guest, coalesce(current_setting('app.user', true), '') as name, current_setting('timezone') as zone`,
+        )
+      )[0];
+    const events = {
+      async as(_, { shared, reply }) {
+        const inside = await db.transaction(async ({ query }) => {
+          await query(
+            sql`select set_config('app.user', 'a', true); set local timezone = 'Asia/Tokyo'; set local role guest`,
+          );
+          return who();
+        });
+        shared.count++;
+        reply([inside, await who()]);
+      },
+      who: async (_, { reply }) => reply(await who()),
+    };
+    const { live } = await visit(db, { events });
+    const nobody = { guest: false, name: '', zone: 'UTC' };
+    expect(await Promise.all([live.pushEvent('as'), live.pushEvent('who')])).toEqual([
+      [{ guest: true, name: 'a', zone: 'Asia/Tokyo' }, nobody],
+      nobody,
+    ]);
+  });
+
   it('opens whole on the next server, with any text, and gains the keys that are new in shared()', async () => {
     const { db } = await database();
     const topic = 'room:\0\ud800"';
