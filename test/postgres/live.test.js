@@ -1,5 +1,6 @@
 import { sql } from 'live-template-kit/postgres';
 import { channel } from 'live-template-kit/server';
+import pg from 'pg';
 import { describe, expect, it } from 'vitest';
 import { seeded } from '../support/random.js';
 import { KINDS, open, optionsFor, text, useDatabase, usePostgres } from '../support/database.js';
@@ -326,4 +327,31 @@ describe.each(KINDS)('live queries on %s', (kind) => {
     for (const { live } of served) await shows(live).toEqual([{ count: 3 }]);
     expect(both.flatMap(({ log }) => log)).toEqual([]);
   });
+});
+
+it.each([
+  [`truncate posts; insert into posts values (1, 'one')`],
+  [`alter table posts alter column id type bigint`],
+  [`alter table posts rename to old; create table posts as select * from old`],
+])('a pass that began before "%s" never shows the table empty', async (rewrite) => {
+  const { db, url, write } = await open(await postgres.newDatabase());
+  await write(`create table posts (id int, title text); insert into posts values (1, 'one');
+    create table comments (body text); insert into comments values ('a')`);
+  // The pass stops in the first query, with its snapshot taken, for as long as the test holds this lock.
+  const { live } = await serve({
+    queries: () => ({
+      gate: db.live(sql`select body, pg_advisory_xact_lock_shared(1)::text from comments`),
+      rows: db.live(sql`select title, (select count(*)::int from comments) as n from posts`),
+    }),
+  });
+  const states = record(live);
+  const other = new pg.Client(url);
+  await other.connect();
+  await other.query('select pg_advisory_lock(1)');
+  await other.query(`insert into comments values ('b')`);
+  while (!(await other.query(`select from pg_locks where locktype = 'advisory' and not granted`)).rowCount);
+  await other.query(`${rewrite}; select pg_advisory_unlock(1)`);
+  await other.end();
+  await shows(live).toEqual([{ title: 'one', n: 2 }]);
+  expect(states.filter(({ rows }) => !rows.length)).toEqual([]);
 });

@@ -5,11 +5,12 @@ import { codeOf, LOCK_TIMEOUT, Unreachable } from '../drivers/driver.ts';
 import type { ChangeFeed, Signals } from '../feeds/feed.ts';
 import { PATIENCE_MS, type Sessions } from '../session.ts';
 import { LiveQuery, type Follower } from './live-query.ts';
-import { ReadPass, type Outcome, type Question, type Visibility } from './read-pass.ts';
+import { ReadPass, TableRewritten, type Outcome, type Question, type Visibility } from './read-pass.ts';
 import { WatchedTables } from './watched-tables.ts';
 
 const POLL_MS = 1_000;
 /** How long an answer waits for a feed that is far behind. */
+const MAX_PASSES = 5;
 const CATCH_UP_MS = 10_000;
 
 const FAILED = {
@@ -112,7 +113,7 @@ export class LiveQueries implements Signals {
       });
       for (const query of this.#stale) pass.due.set(query, []);
       this.#stale.clear();
-      await this.#run(pass.due).catch((error: unknown) => {
+      await this.#runUntilSound(pass.due).catch((error: unknown) => {
         this.#signals = [];
         for (const query of this.#queries.values()) this.#fail(query, error);
       });
@@ -134,6 +135,16 @@ export class LiveQueries implements Signals {
     for (const query of byTable.size ? this.#queries.values() : []) {
       const txids = [...query.tables].flatMap((table) => byTable.get(table) ?? []);
       if (txids.length) due.set(query, txids.concat(due.get(query) ?? []));
+    }
+  }
+
+  async #runUntilSound(due: Map<LiveQuery, number[]>): Promise<void> {
+    for (let tries = 1; ; tries++) {
+      try {
+        return await this.#run(due);
+      } catch (error) {
+        if (!(error instanceof TableRewritten) || tries === MAX_PASSES) throw error;
+      }
     }
   }
 

@@ -31,7 +31,19 @@ export type Outcome = { value: Json; relations: number[] } | { error: unknown; m
  * Postgres locks all that a statement reads, also through views, functions and policies, so its locks say
  * what to watch. Ids below 16384 are the catalog's.
  */
-const LOCKED = `select relation from pg_locks where locktype = 'relation' and pid = pg_backend_pid() and relation >= 16384`;
+const LOCKED = `
+  select relation, not exists (
+    select from pg_class where oid = relation and relfilenode = coalesce(pg_relation_filenode(oid), 0)
+  ) as rewritten
+  from pg_locks where locktype = 'relation' and pid = pg_backend_pid() and relation >= 16384`;
+
+/**
+ * A table was truncated, rewritten or replaced after the pass began. Postgres then shows the pass an empty table,
+ * which no commit ever had. It is like a lock that was not got in time: nothing is wrong, and a later pass will do.
+ */
+export class TableRewritten extends Error {
+  readonly code = LOCK_TIMEOUT;
+}
 
 /** One read-only transaction, in which all queries see the same moment. */
 export class ReadPass {
@@ -56,12 +68,13 @@ export class ReadPass {
       const { text, values } = question.statement;
       const result = await session.wire.run(text, values);
       const [locks] = await session.wire.script(`${LOCKED}; rollback to clean`);
+      if (locks!.rows.some(([, rewritten]) => rewritten === 't')) throw new TableRewritten();
       return {
         value: await question.toValue(result, session),
         relations: locks!.rows.map(([id]) => Number(id)),
       };
     } catch (error) {
-      if (error instanceof Unreachable) throw error;
+      if (error instanceof Unreachable || error instanceof TableRewritten) throw error;
       // Other queries may read that table too, and one wait is enough.
       const hurry = codeOf(error) === LOCK_TIMEOUT ? `; set local lock_timeout = '1ms'; savepoint clean` : '';
       await session.wire.script(`rollback to clean${hurry}`);
