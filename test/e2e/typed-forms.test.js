@@ -63,6 +63,15 @@ it('a nested form shows the errors of fields that were left, then all, and sends
   expect(page.problems).toEqual([]);
 });
 
+it('an error stays with its field when the field gets another name', async () => {
+  const { page } = await setUp(ORDER);
+  await page.fill('#qty', '0');
+  await page.focus('button');
+  await texts(page, '[aria-invalid] ~ p').toEqual(['', 'At least 1']);
+  await page.evaluate(() => (document.querySelector('#qty').name = 'items[1].qty'));
+  await texts(page, '#qty[aria-invalid] ~ p').toEqual(['', '']);
+});
+
 it('events wait in order for the file of .typed, which is tried again', async () => {
   const { page, received } = await setUp(
     `<form :sendsubmit.typed="note"><input name="a.b" type="number" value="1"><button>Go</button>

@@ -11,11 +11,23 @@ function nearest(path: string, paths: { has(path: string): boolean }): string | 
 /** One form's errors, and which of them the visitor is ready to see. Names may come in any spelling. */
 export class FormErrors {
   isSubmitted = false;
-  readonly #messages = new Map<string, string>();
-  readonly #left = new Set<string>();
+  #messages = new Map<string, string>();
+  #left = new Set<string>();
 
   leave(name: string): void {
     this.#left.add(pathOf(name));
+  }
+
+  /** Fields have got other names, as when a row above theirs goes. What is known of each goes with it. */
+  rename(changes: [before: string, now: string][]): void {
+    const moves = new Map(changes.map(([before, now]) => [pathOf(before), pathOf(now)]));
+    const taken = new Set(moves.values());
+    const follow = (path: string): string[] =>
+      moves.has(path) ? [moves.get(path)!] : taken.has(path) ? [] : [path];
+    this.#left = new Set([...this.#left].flatMap(follow));
+    this.#messages = new Map(
+      [...this.#messages].flatMap(([path, message]) => follow(path).map((now) => [now, message])),
+    );
   }
 
   /** Takes the server's verdict on the fields with these names, or else on the whole form. */

@@ -38,6 +38,8 @@ class FormTracker {
   #invalid = new Set<Element>();
   /** The edits that were sent only to be checked. An accepted check ends a draft, but saves nothing. */
   #unsaved = new WeakMap<Field, unknown>();
+  /** Each field's name at the last update. */
+  #names = new Map<Field, string>();
   #submits = 0;
   #shown: FormStatus = { errors: {}, pending: false, dirty: false };
 
@@ -123,6 +125,7 @@ class FormTracker {
     const files = [...dom(this.#form).querySelectorAll<Field>('input[type=file]')];
     const fields = fieldsOf(this.#form);
     const named = [...fields, ...files].filter(nameOf);
+    this.#followRenames(named);
     const errors = this.#errors.visible(named.map(nameOf));
     const paths = new Set(Object.keys(errors).map(pathOf));
     this.#markInvalid(new Set(named.filter((field) => paths.has(pathOf(nameOf(field))))));
@@ -132,6 +135,13 @@ class FormTracker {
     if (jsonEqual(status, this.#shown)) return;
     this.#shown = status;
     this.#show({ ...status, errors: inAnySpelling(errors) });
+  }
+
+  #followRenames(fields: Field[]): void {
+    const before = this.#names;
+    this.#names = new Map(fields.map((field) => [field, nameOf(field)]));
+    const renamed = [...this.#names].filter(([field, name]) => (before.get(field) ?? name) !== name);
+    if (renamed.length) this.#errors.rename(renamed.map(([field, name]) => [before.get(field)!, name]));
   }
 
   #markInvalid(invalid: Set<Element>): void {
