@@ -99,7 +99,7 @@ export async function buildBundles() {
     const { code } = await minify(text, {
       module: true,
       ecma: 2022,
-      compress: { passes: 2 },
+      compress: { passes: 3 },
       format: { preamble: '/*! live-template-kit, MIT. See LICENSES.txt */' },
     });
     writeFileSync(path, code);

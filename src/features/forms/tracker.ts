@@ -2,6 +2,8 @@ import type { LiveError } from '../../client/live-error.ts';
 import { jsonEqual } from '../../protocol/json.ts';
 import type { FieldErrors } from '../../protocol/wire.ts';
 import { dom } from '../../template/dom.ts';
+import type { Ownership } from '../../template/forms/draft.ts';
+import { DRAFT_EVENT } from '../../template/forms/draft-event.ts';
 import { fieldsOf, formOfField, nameOf, readField, type Field } from '../../template/forms/fields.ts';
 import { closeDialog } from './dialog.ts';
 import { FormErrors, inAnySpelling } from './errors.ts';
@@ -18,12 +20,12 @@ export interface FormStatus {
 interface Origin {
   event: Event;
   element: Element;
+  modifiers: string[];
 }
 
 type Show = (status: FormStatus) => void;
-type IsDirty = (field: Field) => boolean;
 
-const HEARD = ['input', 'sl-input', 'change', 'focusout', 'reset', 'close', 'livestate-change'];
+const HEARD = ['input', 'sl-input', 'change', 'focusout', 'reset', 'close', 'livestate-change', DRAFT_EVENT];
 
 const trackers = new WeakMap<Element, FormTracker>();
 
@@ -31,22 +33,24 @@ const trackers = new WeakMap<Element, FormTracker>();
 class FormTracker {
   readonly #form: HTMLFormElement;
   readonly #show: Show;
-  readonly #isDirty: IsDirty;
+  readonly #ownership: Ownership;
   readonly #stopped = new AbortController();
   readonly #observer = new MutationObserver(() => this.#update());
   #errors = new FormErrors();
   #invalid = new Set<Element>();
   /** The edits that were sent only to be checked. An accepted check ends a draft, but saves nothing. */
   #unsaved = new WeakMap<Field, unknown>();
+  /** The record that each field showed at the last update. */
+  readonly #records = new WeakMap<Field, unknown>();
   /** Each field's name at the last update. */
   #names = new Map<Field, string>();
   #submits = 0;
   #shown: FormStatus = { errors: {}, pending: false, dirty: false };
 
-  constructor(form: HTMLFormElement, show: Show, isDirty: IsDirty) {
+  constructor(form: HTMLFormElement, show: Show, ownership: Ownership) {
     this.#form = form;
     this.#show = show;
-    this.#isDirty = isDirty;
+    this.#ownership = ownership;
 
     // On the root, since a field may name its form from outside, and a dialog lies around its form.
     const root = dom(form).isConnected ? dom(form).getRootNode() : document;
@@ -72,16 +76,25 @@ class FormTracker {
     setTimeout(() => {
       if (discards && !event.defaultPrevented) this.#startAfresh();
       this.#update();
+      // The view ends the drafts in a timer of its own, which was set after this one.
+      if (discards) setTimeout(() => this.#update());
     });
   }
 
-  async follow({ event, element }: Origin, fields: Field[], answer: Promise<unknown>): Promise<void> {
+  async follow(
+    { event, element, modifiers }: Origin,
+    fields: Field[],
+    answer: Promise<unknown>,
+  ): Promise<void> {
     const isSubmit = event.type === 'submit';
     const isWhole = isSubmit || (element === this.#form && /input|change/.test(event.type));
     const names = isWhole ? undefined : fields.map(nameOf);
     const errors = this.#errors;
     if (isSubmit) this.#submits++;
-    else this.#noteUnsaved(fields);
+    else if (this.#hasSubmitButton()) {
+      for (const field of fields.filter(this.#isDirty)) this.#unsaved.set(field, readField(field));
+      if (modifiers.includes('typed')) this.#keepUnsavedDrafts(fields, answer);
+    }
     this.#update();
 
     const failure = await answer.then(
@@ -108,12 +121,33 @@ class FormTracker {
   }
 
   /** A form without a submit button saves as the visitor types. */
-  #noteUnsaved(fields: Field[]): void {
+  #hasSubmitButton(): boolean {
     const form = dom(this.#form);
     const controls = [...form.elements, ...form.querySelectorAll('[type=submit]')] as Field[];
-    if (!controls.some(({ type }) => type === 'submit')) return;
-    for (const field of fields.filter(this.#isDirty)) this.#unsaved.set(field, readField(field));
+    return controls.some(({ type }) => type === 'submit');
   }
+
+  /** A check that passes and leaves the bound value as it was must not put that value back over what was typed. */
+  #keepUnsavedDrafts(fields: Field[], answer: Promise<unknown>): void {
+    const { drafts, bindings } = this.#ownership;
+    for (const field of fields) {
+      const draft = drafts.get(field);
+      const binding = bindings.get(field);
+      if (!draft || !binding) continue;
+      // An answer ends only the drafts that its event was the last to carry, so this takes the decision over.
+      const carrier = (draft.carrier = {});
+      const [sent, before] = [readField(field), binding.bound?.value];
+      const showIfChanged = (): void => {
+        if (draft.carrier !== carrier || draft.field !== field || binding.isComposing) return;
+        if (jsonEqual(binding.bound?.value, before) || !jsonEqual(readField(field), sent)) return;
+        drafts.delete(field);
+        binding.show();
+      };
+      answer.then(showIfChanged, () => undefined);
+    }
+  }
+
+  readonly #isDirty = (field: Field): boolean => this.#ownership.drafts.has(field);
 
   #isEdited(field: Field): boolean {
     if (this.#isDirty(field)) return true;
@@ -126,6 +160,7 @@ class FormTracker {
     const fields = fieldsOf(this.#form);
     const named = [...fields, ...files].filter(nameOf);
     this.#followRenames(named);
+    this.#followRecords(fields);
     const errors = this.#errors.visible(named.map(nameOf));
     const paths = new Set(Object.keys(errors).map(pathOf));
     this.#markInvalid(new Set(named.filter((field) => paths.has(pathOf(nameOf(field))))));
@@ -135,6 +170,15 @@ class FormTracker {
     if (jsonEqual(status, this.#shown)) return;
     this.#shown = status;
     this.#show({ ...status, errors: inAnySpelling(errors) });
+  }
+
+  /** One record's errors say nothing of the next. */
+  #followRecords(fields: Field[]): void {
+    for (const field of fields) {
+      const record = this.#ownership.bindings.get(field)?.record;
+      if (this.#records.has(field) && this.#records.get(field) !== record) this.#startAfresh();
+      this.#records.set(field, record);
+    }
   }
 
   #followRenames(fields: Field[]): void {
@@ -151,9 +195,9 @@ class FormTracker {
   }
 }
 
-/** `isDirty` is passed in because only the main file's copy knows the drafts. */
-export function trackForm(form: HTMLFormElement, show: Show, isDirty: IsDirty): { stop(): void } {
-  const tracker = new FormTracker(form, show, isDirty);
+/** `ownership` is passed in because only the main file's copy knows the drafts. */
+export function trackForm(form: HTMLFormElement, show: Show, ownership: Ownership): { stop(): void } {
+  const tracker = new FormTracker(form, show, ownership);
   trackers.set(form, tracker);
   return tracker;
 }

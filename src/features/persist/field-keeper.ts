@@ -1,6 +1,7 @@
 import type { LiveError } from '../../client/live-error.ts';
 import type { LiveState } from '../../client/live-state.ts';
 import { dom } from '../../template/dom.ts';
+import { announceDraft, DRAFT_EVENT } from '../../template/forms/draft-event.ts';
 import type { Field } from '../../template/forms/fields.ts';
 import { ROW_KEY } from '../../template/row-key.ts';
 import { holdsSecret, isSecretField, leavesOf } from './secrets.ts';
@@ -51,6 +52,8 @@ export class FieldKeeper implements Page {
       });
     };
     for (const type of EDIT_EVENTS) element.addEventListener(type, onEdit, { signal, capture: true });
+    element.addEventListener('click', (event) => this.#discardOnReset(event), { signal, capture: true });
+    element.addEventListener(DRAFT_EVENT, onEdit, { signal, capture: true });
     element.addEventListener('livestate-status', () => this.#join(), { signal });
     element.addEventListener('livestate-reset', () => this.#edited.clear(), { signal });
     // A draft's field may appear much later, as when the visitor opens a reply form.
@@ -148,6 +151,17 @@ export class FieldKeeper implements Page {
       if (!Object.hasOwn(drafts, key) || field.closest('live-template') !== this.element) continue;
       if (!tools.isDirty(field)) tools.restoreDraft(field, drafts[key]);
       this.#edited.set(field, key);
+      announceDraft(field);
+    }
+  }
+
+  /** A reset button that also closes its form takes the fields away before the browser can reset them. */
+  #discardOnReset({ target }: Event): void {
+    const form = dom(target as Element).closest<HTMLButtonElement>('[type=reset]')?.form;
+    for (const [field, key] of form ? this.#edited : []) {
+      if (formAround(field) !== form) continue;
+      this.#edited.delete(field);
+      delete this.#session?.drafts[key];
     }
   }
 

@@ -4,7 +4,7 @@ import { jsonEqual } from '../../protocol/json.ts';
 import { isLocalFlush, type Read } from '../../state/watcher.ts';
 import { watch } from '../expression.ts';
 import type { Context, Directive, Host } from '../types.ts';
-import type { Binding, Draft, Follow } from './draft.ts';
+import type { Binding, Draft, Follow, Ownership } from './draft.ts';
 import {
   groupOf,
   isCheckable,
@@ -39,6 +39,8 @@ function claim(field: Field): void {
   }
 }
 
+export const ownership: Ownership = { drafts, bindings, readField, claim };
+
 /** Shows a value as the visitor's own draft. It fires no event. */
 export function restoreDraft(field: Field, value: unknown): void {
   writeField(field, value);
@@ -70,8 +72,7 @@ function loadEditing(host: Host): Follow {
   void loadFeature('editing', () => import('../../features/editing.ts'), {
     signal: new AbortController().signal,
     onError: (cause) => host.report(missingFile(cause).message),
-    onLoad: (feature) =>
-      followers.set(host, feature.default(waiting, { drafts, bindings, readField, claim })),
+    onLoad: (feature) => followers.set(host, feature.default(waiting, ownership)),
   });
   return (...call) => void waiting.push(call);
 }

@@ -1,6 +1,7 @@
 import { idOf, jsonEqual } from '../../protocol/json.ts';
 import type { Read } from '../../state/watcher.ts';
 import type { Bound, Draft, Ownership } from './draft.ts';
+import { announceDraft } from './draft-event.ts';
 import type { Field } from './fields.ts';
 
 /** Where a bound value comes from: `contact.address.city` is the path `address.city` of that contact. */
@@ -42,6 +43,10 @@ const isSameSource = (a: Shown, b: Shown): boolean =>
   a.path === b.path &&
   (a.expression === b.expression || (!!a.value && jsonEqual(a.value, b.value)));
 
+const isResetClick = (event: Event | undefined, field: Field): boolean =>
+  event?.type === 'click' &&
+  (event.target as Element).closest?.<HTMLButtonElement>('[type=reset]')?.form === field.closest('form');
+
 /** Keeps each draft with its record, in whichever of one visitor's fields shows that record. */
 export class Records {
   readonly #ownership: Ownership;
@@ -75,6 +80,7 @@ export class Records {
       this.#putAside(field, before);
       binding.show();
     }
+    if (before) queueMicrotask(() => announceDraft(field));
     if (!before && !shown.path) return;
     // A row that moves to another list may get its new field before it loses the old one.
     if (!this.#arrivals.size) queueMicrotask(() => this.#takeBack());
@@ -86,6 +92,8 @@ export class Records {
     const draft = drafts.get(field);
     if (!draft) return;
     drafts.delete(field);
+    // A reset button that also closes its form takes the form away before the browser can reset it.
+    if (isResetClick(window.event, field)) return;
     draft.field = undefined;
     // A select's options may be the next record's by now, so it keeps the value of its last edit.
     if (field.localName !== 'select') draft.value = readField(field);
@@ -101,17 +109,21 @@ export class Records {
   #takeBack(): void {
     const { drafts, bindings, claim } = this.#ownership;
     const arrivals = [...this.#arrivals];
+    const filled = new Set<Field>();
     this.#arrivals.clear();
     for (const [draft, aside] of this.#aside) {
       const { shown, hadFocus } = aside;
-      const field = arrivals.find((next) => !drafts.has(next) && isSameSource(shown, this.#shown.get(next)!));
+      const field = arrivals.find((next) => !filled.has(next) && isSameSource(shown, this.#shown.get(next)!));
       // The focus follows a move, and not a record that comes back later.
       aside.hadFocus = false;
       if (field || draft.hasEnded) this.#aside.delete(draft);
-      if (!field || draft.hasEnded) continue;
+      // A field that has a draft already, as from `persist`, keeps that one.
+      if (!field || draft.hasEnded || drafts.has(field)) continue;
+      filled.add(field);
       drafts.set(field, draft);
       bindings.get(field)!.write(draft.value);
       claim(field);
+      announceDraft(field);
       if (hadFocus && document.activeElement === document.body) field.focus({ preventScroll: true });
     }
   }

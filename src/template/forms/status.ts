@@ -1,7 +1,7 @@
 import { batch } from '../../state/watcher.ts';
 import { Scope } from '../scope.ts';
 import type { Binder } from '../types.ts';
-import { isDirty } from './ownership.ts';
+import { ownership } from './ownership.ts';
 
 /** Gives a form, and all inside it, `$form`. That is empty on the server, and until its file has arrived. */
 export const withFormStatus =
@@ -15,6 +15,6 @@ export const withFormStatus =
     bindForm(form, { ...context, scope });
 
     const show = (status: object): void => batch(() => scope.declare('$form', status));
-    const tracker = host.forms?.then((forms) => forms.trackForm(form as HTMLFormElement, show, isDirty));
+    const tracker = host.forms?.then((forms) => forms.trackForm(form as HTMLFormElement, show, ownership));
     running.push({ stop: () => void tracker?.then((started) => started.stop()) });
   };
