@@ -6,12 +6,12 @@ import { codeOf, Unreachable, type Driver } from './drivers/driver.ts';
 import { EmbeddedDriver } from './drivers/embedded.ts';
 import { ServerDriver } from './drivers/server.ts';
 import type { ChangeFeed } from './feeds/feed.ts';
-import { TriggerFeed } from './feeds/trigger-feed.ts';
+import { TriggerFeed } from './feeds/triggers/trigger-feed.ts';
 import { WalFeed } from './feeds/wal/wal-feed.ts';
 import { LiveQueries } from './live/live-queries.ts';
 import { migrate } from './schema.ts';
-import { Sessions } from './session.ts';
-import { sql } from './sql.ts';
+import { Sessions } from './statements/session.ts';
+import { sql } from './statements/sql.ts';
 
 /** docs/postgres.md has a row for each. */
 const DEFAULTS = {

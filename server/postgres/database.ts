@@ -6,18 +6,18 @@ import type { RoomStore, StoredRoom } from '../core/store.ts';
 import { dependencies } from '../dependencies.ts';
 import type { LiveSource } from '../features/queries/source.ts';
 import type { ChangeFeed } from './feeds/feed.ts';
-import { removeTriggers } from './feeds/triggers.ts';
+import { removeTriggers } from './feeds/triggers/install.ts';
 import type { Filter } from './listeners/filter.ts';
 import type { ChangeHandler, Listener, ListenerOptions } from './listeners/listener.ts';
 import { Listeners } from './listeners/listeners.ts';
 import { Subscriptions } from './listeners/subscriptions.ts';
 import type { LiveQueries } from './live/live-queries.ts';
 import { Rooms } from './rooms/rooms.ts';
-import type { Sessions } from './session.ts';
+import type { Sessions } from './statements/session.ts';
 import { shapeHandler, type DefineShape, type ShapeHandler } from './shapes/handler.ts';
 import { Shapes } from './shapes/shapes.ts';
-import { checkSql, type Sql } from './sql.ts';
-import { Transactions, type Transaction } from './transactions.ts';
+import { checkSql, type Sql } from './statements/sql.ts';
+import { Transactions, type Transaction } from './statements/transactions.ts';
 import { Writer } from './writer/writer.ts';
 
 /** What `connect` gives. */

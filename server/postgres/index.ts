@@ -5,7 +5,7 @@ export type { ChangeHandler, Listener, ListenerOptions, SetAside } from './liste
 export { webhook, type WebhookOptions } from './listeners/webhook.ts';
 export type { ShapeHandler } from './shapes/handler.ts';
 export type { ShapeDefinition } from './shapes/shapes.ts';
-export { sql, type Sql } from './sql.ts';
-export type { Transaction } from './transactions.ts';
+export { sql, type Sql } from './statements/sql.ts';
+export type { Transaction } from './statements/transactions.ts';
 export { formats, type Format, type Operation } from './writer/formats.ts';
 export type { Rules, WriteError, Writer, WriteResult } from './writer/writer.ts';

@@ -1,6 +1,6 @@
 import { codeOf, NO_PRIVILEGE } from './drivers/driver.ts';
-import type { Session, Sessions } from './session.ts';
-import { sql } from './sql.ts';
+import type { Session, Sessions } from './statements/session.ts';
+import { sql } from './statements/sql.ts';
 
 /** Servers take turns at changing the schema, the triggers and the publication. */
 export const TAKE_INSTALL_LOCK = `select pg_advisory_xact_lock(hashtextextended('live_template', 0))`;

@@ -3,7 +3,7 @@ import { EventEmitter } from 'node:events';
 import type { Client } from 'pg';
 import { backOff } from '../../../src/protocol/back-off.ts';
 import type { Logger } from '../../common/log.ts';
-import { Echoes } from '../echoes.ts';
+import { Echoes } from './echoes.ts';
 import { CHANNELS, type Driver, type Line, type LineEvents } from './driver.ts';
 
 const POOLER_TEST_MS = 3_000;

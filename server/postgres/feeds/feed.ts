@@ -1,6 +1,6 @@
-import type { Table, TableInfo } from '../catalog.ts';
+import type { Table, TableInfo } from '../statements/catalog.ts';
 import type { Cell, Field } from '../drivers/driver.ts';
-import type { Sql } from '../sql.ts';
+import type { Sql } from '../statements/sql.ts';
 
 /** Hears of commits. */
 export interface Signals {

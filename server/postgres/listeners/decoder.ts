@@ -1,7 +1,7 @@
 import { getOwn, jsonEqual, setOwn, type JsonObject } from '../../../src/protocol/json.ts';
-import type { TableInfo } from '../catalog.ts';
+import type { TableInfo } from '../statements/catalog.ts';
 import type { Layout, RawChange } from '../feeds/feed.ts';
-import type { Sessions } from '../session.ts';
+import type { Sessions } from '../statements/session.ts';
 import type { DecodeRow } from '../values/types.ts';
 import type { Change } from './filter.ts';
 

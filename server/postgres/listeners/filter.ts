@@ -1,6 +1,6 @@
 import { getOwn, isObject, isRecord, jsonEqual } from '../../../src/protocol/json.ts';
 import type { Unchecked } from '../../channel.ts';
-import type { TableInfo } from '../catalog.ts';
+import type { TableInfo } from '../statements/catalog.ts';
 import type { ChangeType } from '../feeds/feed.ts';
 import { decodeNumber } from '../values/literals.ts';
 

@@ -1,8 +1,8 @@
 import { backOff } from '../../../src/protocol/back-off.ts';
 import type { Unchecked } from '../../channel.ts';
-import type { Sessions } from '../session.ts';
-import { sql } from '../sql.ts';
-import { pause } from '../waiting.ts';
+import type { Sessions } from '../statements/session.ts';
+import { sql } from '../statements/sql.ts';
+import { pause } from '../../common/waiting.ts';
 import type { Change } from './filter.ts';
 
 /** `signal` aborts when the handler's time is up, or a listener that is stopping has waited long enough. */

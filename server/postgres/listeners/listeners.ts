@@ -1,9 +1,9 @@
 import { reuse } from '../../dependencies.ts';
-import type { TableInfo } from '../catalog.ts';
+import type { TableInfo } from '../statements/catalog.ts';
 import { codeOf, LOCK_TIMEOUT } from '../drivers/driver.ts';
 import type { ChangeFeed, RawChange } from '../feeds/feed.ts';
-import type { Sessions } from '../session.ts';
-import { onAbort, pause } from '../waiting.ts';
+import type { Sessions } from '../statements/session.ts';
+import { onAbort, pause } from '../../common/waiting.ts';
 import { ChangeDecoder } from './decoder.ts';
 import {
   checkFilter,
@@ -21,7 +21,7 @@ import {
   type Listener,
   type ListenerOptions,
 } from './listener.ts';
-import { persevere } from './persevere.ts';
+import { persevere } from '../drivers/persevere.ts';
 import { isRegistered, register, retire } from './registry.ts';
 import { describeTables, hasSameIds, keepUp } from './tables.ts';
 

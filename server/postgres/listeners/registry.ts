@@ -1,10 +1,10 @@
-import type { Table } from '../catalog.ts';
-import { ChangeLog } from '../feeds/change-log.ts';
+import type { Table } from '../statements/catalog.ts';
+import { ChangeLog } from '../feeds/triggers/change-log.ts';
 import type { ChangeFeed } from '../feeds/feed.ts';
-import { sweepListeners } from '../feeds/log-trigger.ts';
+import { sweepListeners } from '../feeds/triggers/log-trigger.ts';
 import { dropSlot } from '../feeds/wal/slots.ts';
-import type { Sessions } from '../session.ts';
-import { sql } from '../sql.ts';
+import type { Sessions } from '../statements/session.ts';
+import { sql } from '../statements/sql.ts';
 
 /** Notes a listener and its tables. One that is known keeps its position. With `leaseMs` it expires unless this is repeated. */
 export async function register(

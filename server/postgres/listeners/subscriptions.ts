@@ -3,10 +3,10 @@ import type { Json } from '../../../src/protocol/json.ts';
 import type { Subscriber } from '../../core/bus.ts';
 import type { MessageFeed } from '../../core/subscriptions.ts';
 import { snapshot } from '../../state/snapshot.ts';
-import type { TableInfo } from '../catalog.ts';
+import type { TableInfo } from '../statements/catalog.ts';
 import type { ChangeFeed } from '../feeds/feed.ts';
-import type { Sessions } from '../session.ts';
-import { onAbort } from '../waiting.ts';
+import type { Sessions } from '../statements/session.ts';
+import { onAbort } from '../../common/waiting.ts';
 import { ChangeDecoder } from './decoder.ts';
 import {
   checkFilter,
@@ -16,7 +16,7 @@ import {
   type Change,
   type Filter,
 } from './filter.ts';
-import { persevere } from './persevere.ts';
+import { persevere } from '../drivers/persevere.ts';
 import { describeTables, hasSameIds, keepUp } from './tables.ts';
 
 /** Starting a tap takes locks, so it outlasts its last subscriber for a while. */

@@ -1,8 +1,8 @@
-import { describeTable, type TableInfo } from '../catalog.ts';
+import { describeTable, type TableInfo } from '../statements/catalog.ts';
 import type { ChangeFeed } from '../feeds/feed.ts';
-import type { Sessions } from '../session.ts';
-import { pause } from '../waiting.ts';
-import { persevere } from './persevere.ts';
+import type { Sessions } from '../statements/session.ts';
+import { pause } from '../../common/waiting.ts';
+import { persevere } from '../drivers/persevere.ts';
 
 const UPKEEP_MS = 3_000;
 

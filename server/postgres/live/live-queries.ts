@@ -3,7 +3,7 @@ import { quote, withinTime } from '../../common/failure.ts';
 import type { Following } from '../../features/queries/source.ts';
 import { codeOf, LOCK_TIMEOUT, Unreachable } from '../drivers/driver.ts';
 import type { ChangeFeed, Signals } from '../feeds/feed.ts';
-import { PATIENCE_MS, type Sessions } from '../session.ts';
+import { PATIENCE_MS, type Sessions } from '../statements/session.ts';
 import { LiveQuery, type Follower } from './live-query.ts';
 import { ReadPass, TableRewritten, type Outcome, type Question, type Visibility } from './read-pass.ts';
 import { WatchedTables } from './watched-tables.ts';

@@ -1,7 +1,7 @@
 import type { Json } from '../../../src/protocol/json.ts';
 import { codeOf, LOCK_TIMEOUT, Unreachable, type Result } from '../drivers/driver.ts';
-import type { Session } from '../session.ts';
-import type { Sql } from '../sql.ts';
+import type { Session } from '../statements/session.ts';
+import type { Sql } from '../statements/sql.ts';
 
 /** Which transactions a pass can see, as `pg_current_snapshot` gives them. */
 export class Visibility {

@@ -1,9 +1,9 @@
 import { Queue } from '../../common/queue.ts';
-import type { Table } from '../catalog.ts';
+import type { Table } from '../statements/catalog.ts';
 import { codeOf, LOCK_TIMEOUT } from '../drivers/driver.ts';
 import type { ChangeFeed } from '../feeds/feed.ts';
-import type { Sessions } from '../session.ts';
-import { sql } from '../sql.ts';
+import type { Sessions } from '../statements/session.ts';
+import { sql } from '../statements/sql.ts';
 
 const RETRY_MS = 5_000;
 

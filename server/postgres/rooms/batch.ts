@@ -1,4 +1,4 @@
-import type { Session } from '../session.ts';
+import type { Session } from '../statements/session.ts';
 import type { Head, News, Progress } from './storage.ts';
 
 /** The turns that share one transaction. They have changed the room's memory, and nobody has seen that yet. */

@@ -1,7 +1,7 @@
 import type { StoredRoom } from '../../core/store.ts';
-import type { Sessions } from '../session.ts';
-import { sql } from '../sql.ts';
-import type { Transactions } from '../transactions.ts';
+import type { Sessions } from '../statements/session.ts';
+import { sql } from '../statements/sql.ts';
+import type { Transactions } from '../statements/transactions.ts';
 import { PostgresStore } from './postgres-store.ts';
 
 const POLL_MS = 2_000;

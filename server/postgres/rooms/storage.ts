@@ -2,8 +2,8 @@ import type { Operation } from '../../../src/protocol/json-patch.ts';
 import type { Json, JsonObject } from '../../../src/protocol/json.ts';
 import type { Answer } from '../../../src/protocol/wire.ts';
 import type { Timer } from '../../core/timers.ts';
-import type { Session } from '../session.ts';
-import { sql } from '../sql.ts';
+import type { Session } from '../statements/session.ts';
+import { sql } from '../statements/sql.ts';
 
 // The four types below are stored, so they change only with a migration.
 

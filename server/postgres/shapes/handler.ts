@@ -2,7 +2,7 @@ import { randomInt, randomUUID } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Refusal } from '../../common/failure.ts';
 import type { Logger } from '../../common/log.ts';
-import { Bell } from '../waiting.ts';
+import { Bell } from '../../common/waiting.ts';
 import type { Shape } from './shape.ts';
 import type { ShapeDefinition, Shapes } from './shapes.ts';
 

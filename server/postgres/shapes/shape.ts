@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import type { Following } from '../../features/queries/source.ts';
-import type { Column, TableInfo } from '../catalog.ts';
+import type { Column, TableInfo } from '../statements/catalog.ts';
 import type { Cell } from '../drivers/driver.ts';
 import type { LiveQueries } from '../live/live-queries.ts';
 import type { Visibility } from '../live/read-pass.ts';
-import type { Sql } from '../sql.ts';
+import type { Sql } from '../statements/sql.ts';
 
 /** A client that is more messages behind than this starts again. */
 const MOST_KEPT = 10_000;

@@ -1,9 +1,9 @@
 import { jsonEqual } from '../../../src/protocol/json.ts';
 import { Refusal } from '../../common/failure.ts';
-import { checkColumns, checkKey, describeTable, type TableInfo } from '../catalog.ts';
+import { checkColumns, checkKey, describeTable, type TableInfo } from '../statements/catalog.ts';
 import type { LiveQueries } from '../live/live-queries.ts';
-import type { Sessions } from '../session.ts';
-import { checkSql, joined, quoteName, raw, sql, type Sql } from '../sql.ts';
+import type { Sessions } from '../statements/session.ts';
+import { checkSql, joined, quoteName, raw, sql, type Sql } from '../statements/sql.ts';
 import { Shape } from './shape.ts';
 
 const IDLE_MS = 60_000;

@@ -1,8 +1,8 @@
 import type { FieldErrors } from '../../../src/protocol/wire.ts';
 import type { Unchecked } from '../../channel.ts';
-import type { TableInfo } from '../catalog.ts';
-import { joined, quoteName, raw, sql, type Sql } from '../sql.ts';
-import type { Transaction } from '../transactions.ts';
+import type { TableInfo } from '../statements/catalog.ts';
+import { joined, quoteName, raw, sql, type Sql } from '../statements/sql.ts';
+import type { Transaction } from '../statements/transactions.ts';
 import type { Operation } from './formats.ts';
 
 const named = (column: string): Sql => raw(quoteName(column));

@@ -2,9 +2,9 @@ import { isRecord } from '../../../src/protocol/json.ts';
 import type { FieldErrors } from '../../../src/protocol/wire.ts';
 import type { Unchecked } from '../../channel.ts';
 import { quote, Refusal, reject } from '../../common/failure.ts';
-import { checkColumns, checkKey, describeTable, type TableInfo } from '../catalog.ts';
-import { sql } from '../sql.ts';
-import type { Transaction } from '../transactions.ts';
+import { checkColumns, checkKey, describeTable, type TableInfo } from '../statements/catalog.ts';
+import { sql } from '../statements/sql.ts';
+import type { Transaction } from '../statements/transactions.ts';
 import { formats, type Format, type Operation } from './formats.ts';
 import { explain, selectRow, tooLong, writeRow } from './statements.ts';
 

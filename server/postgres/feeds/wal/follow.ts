@@ -1,4 +1,4 @@
-import { Bell, onAbort } from '../../waiting.ts';
+import { Bell, onAbort } from '../../../common/waiting.ts';
 import { PART_SIZE, type RawChange, type Take } from '../feed.ts';
 import { WalStream, type WalSettings } from './stream.ts';
 

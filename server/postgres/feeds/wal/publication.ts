@@ -1,8 +1,8 @@
-import type { Table } from '../../catalog.ts';
+import type { Table } from '../../statements/catalog.ts';
 import { codeOf, NO_PRIVILEGE } from '../../drivers/driver.ts';
-import type { Session, Sessions } from '../../session.ts';
-import { quoteName, raw, sql, type Sql } from '../../sql.ts';
-import { installing, SHORT_LOCK_WAIT } from '../triggers.ts';
+import type { Session, Sessions } from '../../statements/session.ts';
+import { quoteName, raw, sql, type Sql } from '../../statements/sql.ts';
+import { installing, SHORT_LOCK_WAIT } from '../triggers/install.ts';
 
 /** What Postgres answers to an update or delete of a published table that it could not publish. */
 const WOULD_FAIL = ['55000', '42P10'];

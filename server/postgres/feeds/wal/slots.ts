@@ -1,7 +1,7 @@
 import { codeOf, NO_PRIVILEGE } from '../../drivers/driver.ts';
-import type { Sessions } from '../../session.ts';
-import { sql, type Sql } from '../../sql.ts';
-import { onAbort, pause } from '../../waiting.ts';
+import type { Sessions } from '../../statements/session.ts';
+import { sql, type Sql } from '../../statements/sql.ts';
+import { onAbort, pause } from '../../../common/waiting.ts';
 
 const [NO_FREE_SLOT, NO_FREE_SENDER, IN_USE, EXISTS, MISSING, UNUSABLE] = [
   '53400',

@@ -1,11 +1,11 @@
-import type { TableInfo } from '../catalog.ts';
-import type { Cell } from '../drivers/driver.ts';
-import type { Sessions } from '../session.ts';
-import { sql } from '../sql.ts';
-import { splitRecord } from '../values/literals.ts';
-import { asTimestamp } from '../values/types.ts';
-import { Bell, onAbort } from '../waiting.ts';
-import { PART_SIZE, type ChangeType, type Layout, type RawChange, type Take } from './feed.ts';
+import type { TableInfo } from '../../statements/catalog.ts';
+import type { Cell } from '../../drivers/driver.ts';
+import type { Sessions } from '../../statements/session.ts';
+import { sql } from '../../statements/sql.ts';
+import { splitRecord } from '../../values/literals.ts';
+import { asTimestamp } from '../../values/types.ts';
+import { Bell, onAbort } from '../../../common/waiting.ts';
+import { PART_SIZE, type ChangeType, type Layout, type RawChange, type Take } from '../feed.ts';
 
 const POLL_MS = 1_000;
 const COMMITS_AT_ONCE = 200;

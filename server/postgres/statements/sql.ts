@@ -1,6 +1,6 @@
-import { reject } from '../common/failure.ts';
-import type { Cell } from './drivers/driver.ts';
-import { encode } from './values/encode.ts';
+import { reject } from '../../common/failure.ts';
+import type { Cell } from '../drivers/driver.ts';
+import { encode } from '../values/encode.ts';
 
 /** A statement, or part of one, with its values kept apart from its text. Make one with `sql`. */
 export class Sql {

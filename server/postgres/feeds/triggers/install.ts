@@ -1,8 +1,8 @@
-import type { Table } from '../catalog.ts';
-import { codeOf, NO_PRIVILEGE } from '../drivers/driver.ts';
-import { TAKE_INSTALL_LOCK } from '../schema.ts';
-import type { Session, Sessions } from '../session.ts';
-import { raw, sql } from '../sql.ts';
+import type { Table } from '../../statements/catalog.ts';
+import { codeOf, NO_PRIVILEGE } from '../../drivers/driver.ts';
+import { TAKE_INSTALL_LOCK } from '../../schema.ts';
+import type { Session, Sessions } from '../../statements/session.ts';
+import { raw, sql } from '../../statements/sql.ts';
 
 /** While we wait for a table's lock, the application's writes wait behind us. */
 export const SHORT_LOCK_WAIT = `set local lock_timeout = '200ms'`;

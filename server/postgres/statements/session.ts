@@ -1,8 +1,8 @@
-import type { JsonObject } from '../../src/protocol/json.ts';
-import type { Logger } from '../common/log.ts';
-import { doubtOutcome, type Driver, type Line, type Result, type Wire } from './drivers/driver.ts';
+import type { JsonObject } from '../../../src/protocol/json.ts';
+import type { Logger } from '../../common/log.ts';
+import { doubtOutcome, type Driver, type Line, type Result, type Wire } from '../drivers/driver.ts';
 import type { Sql } from './sql.ts';
-import { Types } from './values/types.ts';
+import { Types } from '../values/types.ts';
 
 /** Our own statements are quick, so one that takes this long means a dead connection. */
 export const PATIENCE_MS = 30_000;

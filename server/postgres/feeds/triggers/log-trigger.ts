@@ -1,8 +1,8 @@
-import type { Table } from '../catalog.ts';
-import { SET_TEXT_SETTINGS } from '../drivers/driver.ts';
-import type { Sessions } from '../session.ts';
-import { raw, sql } from '../sql.ts';
-import { hasTrigger, installing, installTrigger, QUEUE_HAS_ROOM, type Trigger } from './triggers.ts';
+import type { Table } from '../../statements/catalog.ts';
+import { SET_TEXT_SETTINGS } from '../../drivers/driver.ts';
+import type { Sessions } from '../../statements/session.ts';
+import { raw, sql } from '../../statements/sql.ts';
+import { hasTrigger, installing, installTrigger, QUEUE_HAS_ROOM, type Trigger } from './install.ts';
 
 /**
  * It runs as us, since the application's roles have no rights on our tables. A row is kept as Postgres's own

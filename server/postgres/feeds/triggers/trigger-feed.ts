@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import type { Table, TableInfo } from '../catalog.ts';
-import { register, retire } from '../listeners/registry.ts';
-import type { Sessions } from '../session.ts';
-import { raw, sql } from '../sql.ts';
+import type { Table, TableInfo } from '../../statements/catalog.ts';
+import { register, retire } from '../../listeners/registry.ts';
+import type { Sessions } from '../../statements/session.ts';
+import { raw, sql } from '../../statements/sql.ts';
 import { ChangeLog } from './change-log.ts';
-import type { ChangeFeed, Signals, Take } from './feed.ts';
+import type { ChangeFeed, Signals, Take } from '../feed.ts';
 import { hasLogTriggers, installLogTriggers, sweepListeners } from './log-trigger.ts';
-import { hasTrigger, installing, installTrigger, SIGNAL_TRIGGER } from './triggers.ts';
+import { hasTrigger, installing, installTrigger, SIGNAL_TRIGGER } from './install.ts';
 
 /** The triggers stop logging for a killed server's tap after this long. */
 const TAP_LEASE_MS = 60_000;

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { Unchecked } from '../channel.ts';
-import { Queue } from '../common/queue.ts';
-import { doubtOutcome } from './drivers/driver.ts';
+import type { Unchecked } from '../../channel.ts';
+import { Queue } from '../../common/queue.ts';
+import { doubtOutcome } from '../drivers/driver.ts';
 import type { Session, Sessions } from './session.ts';
 import { checkSql, type Sql } from './sql.ts';
 

@@ -1,8 +1,8 @@
 import { backOff } from '../../../src/protocol/back-off.ts';
 import { Refusal } from '../../common/failure.ts';
 import type { Logger } from '../../common/log.ts';
-import { codeOf, LOCK_TIMEOUT } from '../drivers/driver.ts';
-import { pause } from '../waiting.ts';
+import { codeOf, LOCK_TIMEOUT } from './driver.ts';
+import { pause } from '../../common/waiting.ts';
 
 /** Runs `work` again whenever it ends, until `signal` aborts. An error that repeats is logged once, and an outage is the line's to report. */
 export async function persevere(
