@@ -2,10 +2,27 @@ import type { Table, TableInfo } from '../statements/catalog.ts';
 import type { Cell, Field } from '../drivers/driver.ts';
 import type { Sql } from '../statements/sql.ts';
 
+/** Past this many rows in a transaction, or this many different ones in a signal, only the table is told. */
+export const MOST_ROWS = 2_000;
+export const MOST_KEYS = 100;
+
+/** A row before or after a change: for some of its columns, the feed's `keyOf` their value. */
+export type RowKeys = ReadonlyMap<string, string | null>;
+
+/** A committed write to one table. */
+export interface Signal {
+  table: number;
+  /** It has 32 bits. */
+  txid: number;
+  /** Without these, any row may have changed. */
+  rows?: RowKeys[];
+}
+
 /** Hears of commits. */
 export interface Signals {
-  /** `txid` has 32 bits. */
-  changed(table: number, txid: number): void;
+  changed(signal: Signal): void;
+  /** The columns whose values decide which queries a write to this table affects. */
+  keyColumnsOf(table: number): string[];
   /** Changes may have been missed, or are being missed. */
   gap(): void;
 }
@@ -17,8 +34,8 @@ export interface Layout {
   id: number;
   schema: string;
   table: string;
-  /** One without a name stands for a column whose value is not stored. */
-  fields: Field[];
+  /** One without a name stands for a column whose value is not stored. `isIdentity`: it is in the replica identity. */
+  fields: (Field & { isIdentity?: boolean })[];
 }
 
 /** A cell is `undefined` where the feed was not told it. */
@@ -45,12 +62,16 @@ export interface ChangeFeed {
   start(signals: Signals): Promise<void>;
   close(): Promise<void>;
 
-  // For live queries, which need to know only that a table has changed.
+  // For live queries, which need to know which table has changed, and gain from knowing a few of its values.
 
   /** SQL, about the `pg_class` row `c`: whether this feed can signal its changes, and whether it does. */
   readonly canWatch: Sql;
   readonly isWatched: Sql;
   watch(table: Table): Promise<void>;
+  /** Has a watched table's signals carry these columns, before and after a change, where that does no harm. */
+  watchColumns(table: Table, columns: string[]): Promise<void>;
+  /** SQL for what signals carry in place of the value of `expression`. */
+  keyOf(expression: string): string;
   /** Resolves when all earlier commits have been signalled, or the feed is lost. */
   flush(): Promise<void>;
 

@@ -35,6 +35,10 @@ export const raw = (text: string): Sql => new Sql([text], []);
 
 export const quoteName = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 
+/** For a statement that takes no parameters, such as `set` or `create`. It reads the same under any setting. */
+export const quoteLiteral = (text: string): string =>
+  `${text.includes('\\') ? 'E' : ''}'${text.replace(/['\\]/g, '$&$&')}'`;
+
 export const joined = (parts: readonly unknown[], separator = ', '): Sql =>
   compose(['', ...parts.map((_, index) => (index < parts.length - 1 ? separator : ''))], parts);
 

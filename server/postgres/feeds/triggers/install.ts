@@ -2,7 +2,7 @@ import type { Table } from '../../statements/catalog.ts';
 import { codeOf, NO_PRIVILEGE } from '../../drivers/driver.ts';
 import { TAKE_INSTALL_LOCK } from '../../schema.ts';
 import type { Session, Sessions } from '../../statements/session.ts';
-import { raw, sql } from '../../statements/sql.ts';
+import { quoteLiteral, sql } from '../../statements/sql.ts';
 
 /** While we wait for a table's lock, the application's writes wait behind us. */
 export const SHORT_LOCK_WAIT = `set local lock_timeout = '200ms'`;
@@ -17,15 +17,6 @@ export const installing = <T>(sessions: Sessions, work: (session: Session) => Pr
 /** Past this share of Postgres's queue, which only a stuck listener fills, a notification could fail a write. */
 export const QUEUE_HAS_ROOM = 'pg_catalog.pg_notification_queue_usage() < 0.5';
 
-const SIGNAL = `
-  create function live_template.signal() returns trigger language plpgsql as $$
-  begin
-    if ${QUEUE_HAS_ROOM} then
-      perform pg_catalog.pg_notify('live_template_table', pg_catalog.concat(tg_relid, ' ', pg_catalog.pg_current_xact_id()::xid));
-    end if;
-    return null;
-  end $$`;
-
 export interface Trigger {
   name: string;
   /** The name and the definition of its function. */
@@ -33,37 +24,29 @@ export interface Trigger {
   definition: string;
   /** The part of `create trigger` that follows its name. */
   firing(table: string): string;
+  arguments?: string[];
 }
-
-/** Once for each statement and with no row in it, so that no size of row or write can make it fail. */
-export const SIGNAL_TRIGGER: Trigger = {
-  name: 'live_template_signal',
-  run: 'signal',
-  definition: SIGNAL,
-  firing: (table) => `after insert or update or delete or truncate on ${table} for each statement`,
-};
 
 export const hasTrigger = ({ name }: Pick<Trigger, 'name'>): string =>
   `exists (select from pg_trigger where tgrelid = c.oid and tgname = '${name}' 
     and (tgenabled = 'A' or tgenabled = 'O' and not pg_has_role(c.relowner, 'usage')))`;
 
-/** Call it inside `installing`. */
+/** Installs it, or replaces the one of its name. Call it inside `installing`. */
 export async function installTrigger(session: Session, trigger: Trigger, table: Table): Promise<void> {
   const { name, run, definition } = trigger;
   const [found] = await session.query<{
-    installed: boolean;
     owned: boolean;
     defined: boolean;
     role: string;
   }>(sql`
-    select ${raw(hasTrigger(trigger))} as installed, pg_has_role(relowner, 'usage') as owned, quote_ident(current_user) as role,
+    select pg_has_role(relowner, 'usage') as owned, quote_ident(current_user) as role,
       exists (select from pg_proc where pronamespace = 'live_template'::regnamespace and proname = ${run}) as defined
     from pg_class c where oid = ${table.id}`);
-  if (!found || found.installed) return;
+  if (!found) return;
   try {
     if (!found.defined) await session.wire.script(definition);
     await session.wire.script(
-      `create or replace trigger "${name}" ${trigger.firing(table.name)} execute function live_template.${run}()`,
+      `create or replace trigger "${name}" ${trigger.firing(table.name)} execute function live_template.${run}(${(trigger.arguments ?? []).map(quoteLiteral).join(', ')})`,
     );
     // So that it also fires for a tool that turns triggers off with session_replication_role.
     if (found.owned) await session.wire.script(`alter table ${table.name} enable always trigger "${name}"`);

@@ -56,6 +56,7 @@ export async function hasLogTriggers(sessions: Sessions, table: Table): Promise<
 }
 
 export async function installLogTriggers(sessions: Sessions, table: Table): Promise<void> {
+  if (await hasLogTriggers(sessions, table)) return;
   await installing(sessions, async (session) => {
     for (const trigger of TRIGGERS) await installTrigger(session, trigger, table);
   });

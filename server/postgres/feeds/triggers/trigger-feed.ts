@@ -6,7 +6,8 @@ import { raw, sql } from '../../statements/sql.ts';
 import { ChangeLog } from './change-log.ts';
 import type { ChangeFeed, Signals, Take } from '../feed.ts';
 import { hasLogTriggers, installLogTriggers, sweepListeners } from './log-trigger.ts';
-import { hasTrigger, installing, installTrigger, SIGNAL_TRIGGER } from './install.ts';
+import { installing, installTrigger } from './install.ts';
+import { hashOf, IS_SIGNALLED, missingKeyTriggers, parseSignal, signalTriggers } from './signal-triggers.ts';
 
 /** The triggers stop logging for a killed server's tap after this long. */
 const TAP_LEASE_MS = 60_000;
@@ -15,7 +16,8 @@ const TAP_LEASE_MS = 60_000;
 export class TriggerFeed implements ChangeFeed {
   readonly kind = 'triggers';
   readonly canWatch = sql`c.relkind in ('r', 'p')`;
-  readonly isWatched = raw(hasTrigger(SIGNAL_TRIGGER));
+  readonly isWatched = raw(IS_SIGNALLED);
+  readonly keyOf = hashOf;
   readonly #log: ChangeLog;
 
   constructor(private readonly sessions: Sessions) {
@@ -29,8 +31,8 @@ export class TriggerFeed implements ChangeFeed {
   start(signals: Signals): Promise<void> {
     const { line } = this.sessions;
     line.on('live_template_table', (payload) => {
-      const [table, txid] = payload.split(' ').map(Number);
-      if (table && txid) signals.changed(table, txid);
+      const signal = parseSignal(payload);
+      if (signal) signals.changed(signal);
     });
     line.on('lost', () => signals.gap()).on('back', () => signals.gap());
     return Promise.resolve();
@@ -41,7 +43,21 @@ export class TriggerFeed implements ChangeFeed {
   }
 
   watch(table: Table): Promise<void> {
-    return installing(this.sessions, (session) => installTrigger(session, SIGNAL_TRIGGER, table));
+    return installing(this.sessions, async (session) => {
+      // Another server may have done it meanwhile.
+      const done = await session.query(
+        sql`select from pg_class c where oid = ${table.id} and ${this.isWatched}`,
+      );
+      for (const trigger of done.length ? [] : signalTriggers())
+        await installTrigger(session, trigger, table);
+    });
+  }
+
+  watchColumns(table: Table, columns: string[]): Promise<void> {
+    return installing(this.sessions, async (session) => {
+      for (const trigger of await missingKeyTriggers(session, table, columns))
+        await installTrigger(session, trigger, table);
+    });
   }
 
   flush(): Promise<void> {

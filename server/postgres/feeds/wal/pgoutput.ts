@@ -3,7 +3,7 @@ import type { ChangeType, Layout, RawChange } from '../feed.ts';
 
 export interface Reader {
   /** Whether to read this change's rows, and pass it to `change`. */
-  wants(table: number, txid: number): boolean;
+  wants(table: number): boolean;
   change(change: RawChange): void;
   /** `end` is where the next record of the log begins. */
   commit(txid: number, end: bigint): void;
@@ -74,7 +74,7 @@ export class Pgoutput {
   #change(type: ChangeType, table: number): void {
     const { id, time, txid } = this.#begin;
     this.#count++;
-    if (!this.reader.wants(table, txid)) return;
+    if (!this.reader.wants(table)) return;
     let record: RawChange['record'];
     let old: RawChange['old'];
     while (type !== 'truncate' && this.#at < this.#bytes.length) {
@@ -96,8 +96,8 @@ export class Pgoutput {
   #relation(): void {
     const [id, schema, table] = [this.#int(4), this.#name(), this.#name(), this.#int(1)];
     const fields = Array.from({ length: this.#int(2) }, () => {
-      const [, name, dataTypeID] = [this.#int(1), this.#name(), this.#int(4), this.#int(4)];
-      return { name, dataTypeID };
+      const [flags, name, dataTypeID] = [this.#int(1), this.#name(), this.#int(4), this.#int(4)];
+      return { name, dataTypeID, isIdentity: flags === 1 };
     });
     this.#layouts.set(id, { id, schema, table, fields });
   }

@@ -98,6 +98,17 @@ export class Publication {
     });
   }
 
+  /** Has the log hold these columns' old values. A table that someone else publishes too is left as it is. */
+  async addOldValues(table: Table, columns: string[]): Promise<void> {
+    const lacking = await this.sessions.query(sql`
+      select from pg_class c where oid = ${table.id} and relreplident = 'd'
+        and not ${columns}::name[] <@ array(select attname from pg_index, pg_attribute
+          where indrelid = c.oid and indisprimary and attrelid = c.oid and attnum = any (indkey))
+        and not exists (select from pg_publication, pg_get_publication_tables(pubname::text) where pubname <> ${this.name}
+          and coalesce(pg_partition_root(relid), relid) = coalesce(pg_partition_root(c.oid), c.oid))`);
+    if (lacking.length) await this.add(table, true);
+  }
+
   /** With `wholeRows`, the log also holds each row as it was. If the table's writes would then fail, nothing is changed. */
   add(table: Table, wholeRows: boolean): Promise<void> {
     return installing(this.sessions, async (session) => {

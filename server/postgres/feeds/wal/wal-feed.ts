@@ -13,6 +13,7 @@ import { followSlot, Parts } from './follow.ts';
 import { Publication } from './publication.ts';
 import { checkReplication, claimSlot, keepSlot } from './slots.ts';
 import { WalStream, type WalSettings } from './stream.ts';
+import { WrittenRows } from './written-rows.ts';
 
 /** A slot cannot be made while an older transaction is open. Live queries are polled until it is. */
 const START_PATIENCE_MS = 3_000;
@@ -74,7 +75,7 @@ export class WalFeed implements ChangeFeed {
   async #stream(signals: Signals, onStart: () => void): Promise<void> {
     const { sessions, settings } = this;
     const marks = await sessions.driver.dedicate!(settings.heartbeatMs);
-    const changed = new Set<number>();
+    const written = new WrittenRows(signals);
     const parts = new Parts((changes) => {
       for (const { take, queue } of changes.length ? this.#taps : [])
         void queue.add(() => take(changes)).catch(() => undefined);
@@ -84,16 +85,15 @@ export class WalFeed implements ChangeFeed {
       settings,
       {
         wants: (table) => {
-          changed.add(table);
           if (++seen % 256 === 0) echoes.extend();
-          return (
-            this.#taps.size > 0 && [...this.#taps].some(({ tables }) => tables.some(({ id }) => id === table))
-          );
+          return written.wants(table) || this.#isTapped(table);
         },
-        change: (change) => parts.add(change),
+        change: (change) => {
+          written.add(change);
+          if (this.#isTapped(change.layout.id)) parts.add(change);
+        },
         commit(txid, end) {
-          for (const table of changed) signals.changed(table, txid);
-          changed.clear();
+          written.commit(txid);
           parts.finish();
           stream.confirmed = end;
         },
@@ -127,6 +127,10 @@ export class WalFeed implements ChangeFeed {
     }
   }
 
+  #isTapped(table: number): boolean {
+    return this.#taps.size > 0 && [...this.#taps].some(({ tables }) => tables.some(({ id }) => id === table));
+  }
+
   async close(): Promise<void> {
     this.#stopping.abort();
     await this.#ended;
@@ -134,6 +138,15 @@ export class WalFeed implements ChangeFeed {
 
   watch(table: Table): Promise<void> {
     return this.#publication.add(table, false);
+  }
+
+  /** The log has every column of a new row, but of an old one only its key, unless the table is told otherwise. */
+  watchColumns(table: Table, columns: string[]): Promise<void> {
+    return this.#publication.addOldValues(table, columns);
+  }
+
+  keyOf(expression: string): string {
+    return `(${expression})::text`;
   }
 
   flush(): Promise<void> {
