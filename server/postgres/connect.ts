@@ -22,6 +22,7 @@ const DEFAULTS = {
   waitMs: 0,
   queryMs: 10_000,
   heartbeatMs: 5_000,
+  setup: true,
 };
 
 export type ConnectOptions = Partial<typeof DEFAULTS>;
@@ -110,7 +111,7 @@ export async function connect(target: string, given: ConnectOptions = {}): Promi
 
 async function open(target: string, options: typeof DEFAULTS): Promise<Database> {
   const driver = await (isUrl(target) ? openServer(target, options) : EmbeddedDriver.open(target));
-  const sessions = new Sessions(driver, options.logger);
+  const sessions = new Sessions(driver, options.logger, options.setup);
   let database: Database | undefined;
   try {
     await checkVersion(sessions);

@@ -1,10 +1,8 @@
-import { randomUUID } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
-import type { Json } from '../../src/protocol/json.ts';
-import type { Feed, Source, Unchecked } from '../channel.ts';
+import type { Feed, Unchecked } from '../channel.ts';
 import type { RoomStore, StoredRoom } from '../core/store.ts';
 import { dependencies } from '../dependencies.ts';
-import type { LiveSource } from '../features/queries/source.ts';
+import { Access } from './access.ts';
 import type { ChangeFeed } from './feeds/feed.ts';
 import { removeTriggers } from './feeds/triggers/install.ts';
 import type { Filter } from './listeners/filter.ts';
@@ -16,13 +14,11 @@ import { Rooms } from './rooms/rooms.ts';
 import type { Sessions } from './statements/session.ts';
 import { shapeHandler, type DefineShape, type ShapeHandler } from './shapes/handler.ts';
 import { Shapes } from './shapes/shapes.ts';
-import { checkSql, type Sql } from './statements/sql.ts';
-import { Transactions, type Transaction } from './statements/transactions.ts';
-import { Writer } from './writer/writer.ts';
+import { checkIdentity, type IdentityOptions } from './statements/identity.ts';
+import { Transactions } from './statements/transactions.ts';
 
 /** What `connect` gives. */
-export class Database implements Transaction {
-  readonly #id = randomUUID();
+export class Database extends Access {
   readonly #sessions: Sessions;
   readonly #feed: ChangeFeed;
   readonly #live: LiveQueries;
@@ -36,10 +32,12 @@ export class Database implements Transaction {
 
   /** @internal */
   constructor(sessions: Sessions, feed: ChangeFeed, live: LiveQueries) {
+    const transactions = new Transactions(sessions);
+    super(transactions, live);
     this.#sessions = sessions;
     this.#feed = feed;
     this.#live = live;
-    this.#transactions = new Transactions(sessions);
+    this.#transactions = transactions;
     this.#rooms = new Rooms(sessions, this.#transactions);
     this.#listeners = new Listeners(sessions, feed);
     this.#subscriptions = new Subscriptions(sessions, feed);
@@ -55,37 +53,9 @@ export class Database implements Transaction {
     this.#onClose = () => dependencies.delete(health);
   }
 
-  readonly query: Transaction['query'] = (statement) => this.#transactions.query(statement);
-
-  readonly transaction: Transaction['transaction'] = (work) => this.#transactions.transaction(work);
-
-  /** For a channel's `queries`: the rows of a SELECT, kept current. */
-  live<Row = Unchecked>(statement: Sql): Source<Row[]> {
-    return this.#source('all', statement, (rows) => rows);
-  }
-
-  /** For a channel's `queries`: the first row of a SELECT or null, kept current. */
-  liveOne<Row = Unchecked>(statement: Sql): Source<Row | null> {
-    return this.#source('one', statement, (rows) => rows[0] ?? null);
-  }
-
-  #source<Value>(kind: string, statement: Sql, pick: (rows: Json[]) => Json): LiveSource<Value> {
-    const key = JSON.stringify([this.#id, kind, checkSql(statement).text, statement.values]);
-    return {
-      key,
-      catchUp: () => this.#live.catchUp(key),
-      follow: (onChange) =>
-        this.#live.follow(
-          key,
-          { statement, toValue: async (result, session) => pick(await session.decode(result)) },
-          { onChange },
-        ),
-    };
-  }
-
-  /** A writer that allows nothing yet. `Context` is what its rules get from `apply`. */
-  writer<Context = Unchecked>(): Writer<Context> {
-    return new Writer(this);
+  /** The same reads and writes, run under a role and settings of the visitor's own, for row-level security. */
+  as(identity: IdentityOptions): Access {
+    return new Access(this.#transactions, this.#live, checkIdentity(identity));
   }
 
   /** Runs `handler` for each transaction that commits after this has resolved: in order, at least once, on one server. */

@@ -1,3 +1,4 @@
+export type { Access } from './access.ts';
 export { connect, type ConnectOptions } from './connect.ts';
 export type { Database } from './database.ts';
 export type { Change, Filter } from './listeners/filter.ts';

@@ -14,7 +14,7 @@ export interface Result {
   command: string;
 }
 
-/** One connection, held until `release`. Everything on it is text. */
+/** One connection, held until `release`. Everything on it is text. A statement may be sent before the last is answered. */
 export interface Wire {
   /** Runs exactly one statement. */
   run(text: string, values: readonly Cell[]): Promise<Result>;

@@ -33,6 +33,7 @@ function wireOf(
     clearTimeout(timer);
     if (patienceMs) timer = setTimeout(destroy, patienceMs, client);
   };
+  let unanswered = 0;
   let broken = false;
   let released = false;
   let onError = ignore;
@@ -42,7 +43,7 @@ function wireOf(
 
   async function send(text: string, values?: readonly Cell[]): Promise<Result[]> {
     if (broken || released) throw new Unreachable('The connection has ended');
-    startTimer();
+    if (!unanswered++) startTimer();
     try {
       const query = {
         text,
@@ -61,6 +62,7 @@ function wireOf(
     } finally {
       clearTimeout(timer);
       timer = undefined;
+      if (--unanswered) startTimer();
     }
   }
 
@@ -126,7 +128,12 @@ export class ServerDriver implements Driver {
     private readonly settings: ServerSettings,
   ) {
     // A connection that breaks while idle is dropped by the pool, and the line reports outages.
-    this.#pool = new pg.Pool({ ...clientConfig(url), max: settings.poolSize, idleTimeoutMillis: 60_000 })
+    this.#pool = new pg.Pool({
+      ...clientConfig(url),
+      pipeline: true,
+      max: settings.poolSize,
+      idleTimeoutMillis: 60_000,
+    })
       .on('error', ignore)
       .on('connect', (client) => client.on('error', ignore));
     this.#newClient = () => new pg.Client(clientConfig(url)).on('error', ignore);

@@ -1,6 +1,7 @@
+import { randomUUID } from 'node:crypto';
 import { setTimeout as pause } from 'node:timers/promises';
 import { quote, withinTime } from '../../common/failure.ts';
-import type { Following } from '../../features/queries/source.ts';
+import type { Following, LiveSource } from '../../features/queries/source.ts';
 import { codeOf, LOCK_TIMEOUT, Unreachable } from '../drivers/driver.ts';
 import type { ChangeFeed, Signals } from '../feeds/feed.ts';
 import { PATIENCE_MS, type Sessions } from '../statements/session.ts';
@@ -31,6 +32,7 @@ interface Signal {
 
 /** Runs each query once for all who follow it, and again whenever a table that it reads has changed. */
 export class LiveQueries implements Signals {
+  readonly #id = randomUUID();
   readonly #queries = new Map<string, LiveQuery>();
   readonly #tables: WatchedTables;
   readonly #stale = new Set<LiveQuery>();
@@ -54,6 +56,16 @@ export class LiveQueries implements Signals {
     this.#poller = setTimeout(() => void this.#poll(), POLL_MS).unref();
   }
 
+  source<Value>(kind: string, question: Question): LiveSource<Value> {
+    const { statement, identity, everyMs } = question;
+    const key = JSON.stringify([this.#id, kind, statement.text, statement.values, identity, everyMs]);
+    return {
+      key,
+      catchUp: () => this.catchUp(key),
+      follow: (onChange) => this.follow(key, question, { onChange }),
+    };
+  }
+
   follow(key: string, question: Question, follower: Follower): Following {
     const query = this.#queries.get(key) ?? new LiveQuery(question);
     if (!query.followers.size) this.#refresh([query]);
@@ -67,7 +79,11 @@ export class LiveQueries implements Signals {
     };
   }
 
-  changed(table: number, txid: number): void {
+  keyColumnsOf(): string[] {
+    return [];
+  }
+
+  changed({ table, txid }: Signal): void {
     if (this.#recent.push({ table, txid }) > 2 * RECENT_SIGNALS) this.#recent.splice(0, RECENT_SIGNALS);
     if (!this.#queries.size) return;
     this.#signals.push({ table, txid });

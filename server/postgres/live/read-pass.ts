@@ -1,5 +1,6 @@
 import type { Json } from '../../../src/protocol/json.ts';
 import { codeOf, LOCK_TIMEOUT, Unreachable, type Result } from '../drivers/driver.ts';
+import { scriptToAssume, type Identity } from '../statements/identity.ts';
 import type { Session } from '../statements/session.ts';
 import type { Sql } from '../statements/sql.ts';
 
@@ -22,6 +23,8 @@ export class Visibility {
 
 export interface Question {
   statement: Sql;
+  identity?: Identity;
+  everyMs?: number;
   toValue(result: Result, session: Session): Promise<Json> | Json;
 }
 
@@ -66,6 +69,7 @@ export class ReadPass {
     const start = Date.now();
     try {
       const { text, values } = question.statement;
+      if (question.identity) await session.wire.script(scriptToAssume(question.identity));
       const result = await session.wire.run(text, values);
       const [locks] = await session.wire.script(`${LOCKED}; rollback to clean`);
       if (locks!.rows.some(([, rewritten]) => rewritten === 't')) throw new TableRewritten();

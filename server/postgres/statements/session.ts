@@ -70,6 +70,8 @@ export class Sessions {
   constructor(
     readonly driver: Driver,
     readonly logger: Logger,
+    /** Whether we may run DDL. Otherwise an administrator does. */
+    readonly maySetUp: boolean,
   ) {
     this.line = driver.line;
   }

@@ -1,7 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { jsonEqual } from '../../../src/protocol/json.ts';
 import type { Unchecked } from '../../channel.ts';
 import { Queue } from '../../common/queue.ts';
 import { doubtOutcome } from '../drivers/driver.ts';
+import { scriptToAssume, scriptToRead, type Identity } from './identity.ts';
 import type { Session, Sessions } from './session.ts';
 import { checkSql, type Sql } from './sql.ts';
 
@@ -33,6 +35,21 @@ async function runAlone<Row>(session: Session, statement: Sql): Promise<Row[]> {
   }
 }
 
+/** Runs `work` as `identity` alone, inside a transaction that goes on afterwards as it was. */
+async function runAs<T>(identity: Identity, outer: Scope, work: () => Promise<T>): Promise<T> {
+  const { wire } = outer.session;
+  const changes: Identity = [
+    ...(outer.identity ?? []).map(([name]) => [name, null] as const).reverse(),
+    ...identity,
+  ];
+  const [former] = await wire.script(`${scriptToRead(changes)}; ${scriptToAssume(changes)}`);
+  const result = await work();
+  await wire.script(
+    scriptToAssume(changes.map(([name], index) => [name, former!.rows[0]![index]!] as const).reverse()),
+  );
+  return result;
+}
+
 /** Checks deferred constraints now, as a commit would, and leaves them deferred. */
 const CHECK_DEFERRED = 'savepoint checking; set constraints all immediate; rollback to checking';
 
@@ -62,6 +79,7 @@ export class Scope {
     readonly session: Session,
     readonly isTurn = false,
     readonly outer?: Scope,
+    readonly identity: Identity | undefined = outer?.identity,
   ) {}
 
   /** With `isPart`, or in a turn, a failure of the job undoes only the job. */
@@ -129,22 +147,28 @@ export class Transactions {
     return own;
   }
 
-  async query<Row>(given: Sql, own?: Scope): Promise<Row[]> {
+  async query<Row>(given: Sql, identity?: Identity, own?: Scope): Promise<Row[]> {
     const statement = checkSql(given);
     const scope = this.#scope(own);
+    if (identity && !jsonEqual(identity, scope?.identity))
+      return this.transaction(({ query }) => query<Row>(statement), identity, own);
     if (!scope) return this.sessions.use((session) => runAlone<Row>(session, statement), 0);
     if (/^\s*(begin|start transaction|commit|rollback|end|abort)\b/i.test(statement.text))
       throw new Error(USE_TRANSACTION);
     return scope.add(() => runStatement<Row>(scope.session, statement));
   }
 
-  async transaction<T>(work: (transaction: Transaction) => Promise<T> | T, own?: Scope): Promise<T> {
+  async transaction<T>(
+    work: (transaction: Transaction) => Promise<T> | T,
+    identity?: Identity,
+    own?: Scope,
+  ): Promise<T> {
     const outer = this.#scope(own);
     const run = async (session: Session): Promise<T> => {
-      const scope = new Scope(session, false, outer);
+      const scope = new Scope(session, false, outer, identity);
       const transaction: Transaction = {
-        query: (statement) => this.query(statement, scope),
-        transaction: (inner) => this.transaction(inner, scope),
+        query: (statement) => this.query(statement, identity, scope),
+        transaction: (inner) => this.transaction(inner, identity, scope),
       };
       try {
         return await this.enter(scope, () => work(transaction));
@@ -155,7 +179,17 @@ export class Transactions {
         await scope.end();
       }
     };
-    if (outer) return outer.add(() => run(outer.session), true);
-    return this.sessions.use((session) => session.transaction(() => run(session)), 0);
+    if (outer) {
+      const inside = (): Promise<T> => run(outer.session);
+      return outer.add(identity ? () => runAs(identity, outer, inside) : inside, true);
+    }
+    return this.sessions.use(
+      (session) =>
+        session.transaction(async () => {
+          if (identity) await session.wire.script(scriptToAssume(identity));
+          return run(session);
+        }),
+      0,
+    );
   }
 }
