@@ -14,6 +14,13 @@ export const installing = <T>(sessions: Sessions, work: (session: Session) => Pr
     return work(session);
   });
 
+/** Runs DDL inside `installing`. Under `setup: false` it runs none, and throws an error that holds the statements. */
+export async function runSetup(sessions: Sessions, session: Session, statements: string[]): Promise<void> {
+  const script = statements.join('; ');
+  if (!sessions.maySetUp) throw new Error(`With setup: false, an administrator must run: ${script}`);
+  await session.wire.script(script);
+}
+
 /** Past this share of Postgres's queue, which only a stuck listener fills, a notification could fail a write. */
 export const QUEUE_HAS_ROOM = 'pg_catalog.pg_notification_queue_usage() < 0.5';
 
