@@ -68,6 +68,8 @@ export interface ChangeFeed {
   readonly canWatch: Sql;
   readonly isWatched: Sql;
   watch(table: Table): Promise<void>;
+  /** All the tables that this server's live queries read. The feed may stop watching any other. */
+  needs(tableIds: number[]): void;
   /** Has a watched table's signals carry these columns, before and after a change, where that does no harm. */
   watchColumns(table: Table, columns: string[]): Promise<void>;
   /** SQL for what signals carry in place of the value of `expression`. */

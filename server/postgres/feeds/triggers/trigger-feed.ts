@@ -60,6 +60,9 @@ export class TriggerFeed implements ChangeFeed {
     });
   }
 
+  /** The triggers stay until `removeTriggers`. */
+  needs(): void {}
+
   flush(): Promise<void> {
     return this.sessions.line.flush();
   }

@@ -26,6 +26,7 @@ export class WalFeed implements ChangeFeed {
   readonly #publication: Publication;
   readonly #taps = new Set<{ tables: Table[]; take: Take; queue: Queue }>();
   readonly #stopping = new AbortController();
+  #watched = new Set<number>();
   #echoes: Echoes | undefined;
   #ended: Promise<void> | undefined;
 
@@ -137,12 +138,17 @@ export class WalFeed implements ChangeFeed {
   }
 
   watch(table: Table): Promise<void> {
+    this.#watched.add(table.id);
     return this.#publication.add(table, false);
   }
 
   /** The log has every column of a new row, but of an old one only its key, unless the table is told otherwise. */
   watchColumns(table: Table, columns: string[]): Promise<void> {
     return this.#publication.addOldValues(table, columns);
+  }
+
+  needs(tableIds: number[]): void {
+    this.#watched = new Set(tableIds);
   }
 
   keyOf(expression: string): string {
