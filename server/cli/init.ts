@@ -2,12 +2,10 @@ import { existsSync } from 'node:fs';
 import { copyFile, mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
+import { forShell } from '../common/shell.ts';
 import { packageRoot } from '../http/package-root.ts';
 
 const FILES = ['public/index.html', 'channels.ts'];
-
-const forShell = (word: string): string =>
-  /^[\w./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
 
 export async function init(args: string[]): Promise<void> {
   const [folder = '.', extra] = parseArgs({ args, allowPositionals: true }).positionals;

@@ -66,6 +66,7 @@ export class Session {
 export class Sessions {
   readonly types = new Types();
   readonly line: Line;
+  readonly #warned = new Set<string>();
 
   constructor(
     readonly driver: Driver,
@@ -74,6 +75,11 @@ export class Sessions {
     readonly maySetUp: boolean,
   ) {
     this.line = driver.line;
+  }
+
+  warnOnce(message: string): void {
+    if (!this.#warned.has(message)) this.logger.warn(message);
+    this.#warned.add(message);
   }
 
   /** With 0, statements may take any time. */

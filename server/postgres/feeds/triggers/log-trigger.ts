@@ -1,84 +1,88 @@
+import { codeOf, LOCK_TIMEOUT } from '../../drivers/driver.ts';
+import { LOG_FUNCTION } from '../../schema.ts';
 import type { Table } from '../../statements/catalog.ts';
-import { SET_TEXT_SETTINGS } from '../../drivers/driver.ts';
-import type { Sessions } from '../../statements/session.ts';
+import type { Session, Sessions } from '../../statements/session.ts';
 import { raw, sql } from '../../statements/sql.ts';
-import { hasTrigger, installing, installTrigger, QUEUE_HAS_ROOM, type Trigger } from './install.ts';
-
-/**
- * It runs as us, since the application's roles have no rights on our tables. A row is kept as Postgres's own
- * text, with its columns at that moment, so that it is decoded as a query's result is, even after a migration.
- */
-const LOG = `
-  create function live_template.log() returns trigger language plpgsql
-  security definer set search_path = pg_catalog, pg_temp ${SET_TEXT_SETTINGS.join(' ')} as $$
-  declare
-    root regclass := coalesce(pg_partition_root(tg_relid), tg_relid::regclass);
-  begin
-    if (select bool_and(coalesce(expires_at < now(), false)) from live_template.listeners where root = any (tables)) then
-      return null;
-    end if;
-    insert into live_template.commits (txid) values (pg_current_xact_id()) on conflict do nothing;
-    if found and ${QUEUE_HAS_ROOM} then
-      perform pg_notify('live_template_log', '');
-    end if;
-    insert into live_template.changes (txid, relation, name, type, columns, record, old) values (
-      pg_current_xact_id(), root, root::text, lower(tg_op),
-      to_json(array(
-        select array[case when attgenerated <> 'v' then attname::text end, atttypid::text] from pg_attribute
-        where attrelid = tg_relid and attnum > 0 and not attisdropped order by attnum
-      )),
-      case when tg_op in ('INSERT', 'UPDATE') then format('%s', new) end,
-      case when tg_op in ('UPDATE', 'DELETE') then format('%s', old) end
-    );
-    return null;
-  end $$`;
+import {
+  dropTriggers,
+  findTriggers,
+  hasTrigger,
+  installing,
+  installTriggers,
+  runSetup,
+  type Trigger,
+} from './install.ts';
+import { outlast } from './locks.ts';
 
 /** Triggers fire by name. Ours must come before one of the application's that changes the row again. */
-const TRIGGERS: Trigger[] = [
+export const LOG_TRIGGERS: Trigger[] = [
   {
     name: '0_live_template_log',
     run: 'log',
-    definition: LOG,
+    definition: LOG_FUNCTION,
     firing: (table) => `after insert or update or delete on ${table} for each row`,
   },
   {
     name: '0_live_template_log_truncate',
     run: 'log',
-    definition: LOG,
+    definition: LOG_FUNCTION,
     firing: (table) => `after truncate on ${table} for each statement`,
   },
 ];
 
-export async function hasLogTriggers(sessions: Sessions, table: Table): Promise<boolean> {
-  const hasAll = raw(TRIGGERS.map(hasTrigger).join(' and '));
-  const rows = await sessions.query(sql`select from pg_class c where oid = ${table.id} and ${hasAll}`);
+export async function hasLogTriggers(source: Session | Sessions, table: Table): Promise<boolean> {
+  const hasAll = raw(LOG_TRIGGERS.map(hasTrigger).join(' and '));
+  const rows = await source.query(sql`select from pg_class c where oid = ${table.id} and ${hasAll}`);
   return rows.length > 0;
 }
 
-export async function installLogTriggers(sessions: Sessions, table: Table): Promise<void> {
-  if (await hasLogTriggers(sessions, table)) return;
-  await installing(sessions, async (session) => {
-    for (const trigger of TRIGGERS) await installTrigger(session, trigger, table);
-  });
-}
+export const installLogTriggers = (sessions: Sessions, table: Table): Promise<void> =>
+  installTriggers(sessions, table, ['--listen', table.name], async (session) =>
+    (await hasLogTriggers(session, table)) ? [] : LOG_TRIGGERS,
+  );
+
+const ACTIVE = sql`select from live_template.listeners where feed = 'triggers' and (expires_at < now()) is not true`;
+
+/** About the `pg_trigger` row `t`: it is a log trigger, and no listener names its table. */
+export const IS_IDLE = sql`t.tgname = any (${LOG_TRIGGERS.map(({ name }) => name)}) and not exists (${ACTIVE} and t.tgrelid = any (tables::oid[]))`;
+
+/** A table that no listener has ever named may be a restored one, which a listener knows by its old id. */
+const IS_UNNEEDED = sql`${IS_IDLE} and (not exists (${ACTIVE})
+  or exists (select from live_template.listeners where t.tgrelid = any (tables::oid[])))`;
+
+/** Tables that keep their triggers stay in one expired row, which is what stops those triggers from logging. */
+const FORGET_EXPIRED = sql`
+  with forgotten as (delete from live_template.listeners where expires_at < now())
+  insert into live_template.listeners (name, feed, tables, position, expires_at)
+  select '~' || gen_random_uuid(), 'triggers', array_agg(distinct tgrelid)::regclass[], 0, '-infinity'
+  from pg_trigger t where tgparentid = 0 and ${IS_UNNEEDED} having count(*) > 0`;
 
 /**
- * Takes the triggers off tables whose listeners have all expired, and then forgets those listeners. If that is
- * not possible now, their rows stay, which is what keeps the triggers from logging.
+ * Takes the triggers off tables that no listener needs, and forgets the listeners that have expired.
+ * It warns of those that it must leave on the tables of a listener that was just `removed`.
  */
-export async function sweepListeners(sessions: Sessions): Promise<void> {
-  if (!(await sessions.query(sql`select from live_template.listeners where expires_at < now()`)).length)
-    return;
-  await installing(sessions, async (session) => {
-    const unneeded = await session.query<{ name: string }>(sql`
-      with expired as (delete from live_template.listeners where expires_at < now() returning feed, tables)
-      select format('%s.%I', relnamespace::regnamespace, relname) as name from pg_class where oid in (
-        select unnest(tables) from expired where feed = 'triggers'
-        except select unnest(tables) from live_template.listeners where feed = 'triggers' and (expires_at < now()) is not true
-      )`);
-    for (const table of unneeded) {
-      for (const { name } of TRIGGERS)
-        await session.query(raw(`drop trigger if exists "${name}" on ${table.name}`));
+export async function sweepListeners(sessions: Sessions, removed: number[] = []): Promise<void> {
+  const unneeded = await findTriggers(sessions, IS_UNNEEDED);
+  for (const table of unneeded) {
+    const warn = (why: string): void =>
+      sessions.warnOnce(
+        `No listener needs the triggers on ${table.name}, but ${why}. They log nothing. As its owner, run: ${dropTriggers(table).join('; ')}`,
+      );
+    if (!sessions.maySetUp || !table.isOwned) {
+      if (removed.includes(table.id)) warn('this server may not drop them');
+      continue;
     }
-  }).catch(() => undefined);
+    await installing(sessions, async (session) => {
+      await outlast(session, 'everyone', table);
+      // Another server may have added a listener meanwhile.
+      for (const still of await findTriggers(session, sql`c.oid = ${table.id} and ${IS_IDLE}`))
+        await runSetup(sessions, session, dropTriggers(still));
+    }).catch((error: unknown) => {
+      if (!removed.includes(table.id)) return;
+      warn(codeOf(error) === LOCK_TIMEOUT ? 'a long transaction holds it' : (error as Error).message);
+    });
+  }
+  const expired = await sessions.query(sql`select from live_template.listeners where expires_at < now()`);
+  if (unneeded.length || expired.length)
+    await installing(sessions, (session) => session.query(FORGET_EXPIRED));
 }

@@ -6,7 +6,7 @@ import { MOST_KEYS, MOST_ROWS, type Signal } from '../feed.ts';
 import { hasTrigger, QUEUE_HAS_ROOM, type Trigger } from './install.ts';
 
 /** With `MOST_KEYS`, this keeps a notification under Postgres's limit of 8,000 bytes. */
-const MOST_COLUMNS = 4;
+export const MOST_COLUMNS = 4;
 
 const OPERATIONS = {
   insert: 'new table as new_rows',
@@ -28,7 +28,7 @@ const notify = (more = ''): string => `
 const tableTrigger = (events: string): Trigger => ({
   name: 'live_template_signal',
   run: 'signal',
-  definition: `create function live_template.signal() returns trigger language plpgsql as $$
+  definition: `create or replace function live_template.signal() returns trigger language plpgsql as $$
   begin ${notify()}
   end $$`,
   firing: (table) => `after ${events} on ${table} for each statement`,
@@ -73,7 +73,7 @@ export function signalTriggers(columns: string[] = []): Trigger[] {
     ...Object.entries(OPERATIONS).map(([operation, rows]) => ({
       name: `live_template_signal_${operation}`,
       run,
-      definition: `create function live_template.${run}() returns trigger language plpgsql as ${quoteLiteral(body)}`,
+      definition: `create or replace function live_template.${run}() returns trigger language plpgsql as ${quoteLiteral(body)}`,
       firing: (table: string) => `after ${operation} on ${table} referencing ${rows} for each statement`,
       arguments: columns,
     })),

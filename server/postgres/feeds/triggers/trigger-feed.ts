@@ -2,11 +2,11 @@ import { randomUUID } from 'node:crypto';
 import type { Table, TableInfo } from '../../statements/catalog.ts';
 import { register, retire } from '../../listeners/registry.ts';
 import type { Sessions } from '../../statements/session.ts';
-import { raw, sql } from '../../statements/sql.ts';
+import { quoteName, raw, sql } from '../../statements/sql.ts';
 import { ChangeLog } from './change-log.ts';
 import type { ChangeFeed, Signals, Take } from '../feed.ts';
 import { hasLogTriggers, installLogTriggers, sweepListeners } from './log-trigger.ts';
-import { installing, installTrigger } from './install.ts';
+import { installTriggers, warnOfReplicaWrites } from './install.ts';
 import { hashOf, IS_SIGNALLED, missingKeyTriggers, parseSignal, signalTriggers } from './signal-triggers.ts';
 
 /** The triggers stop logging for a killed server's tap after this long. */
@@ -28,14 +28,15 @@ export class TriggerFeed implements ChangeFeed {
     return this.sessions.line.reachable;
   }
 
-  start(signals: Signals): Promise<void> {
+  async start(signals: Signals): Promise<void> {
     const { line } = this.sessions;
     line.on('live_template_table', (payload) => {
       const signal = parseSignal(payload);
       if (signal) signals.changed(signal);
     });
     line.on('lost', () => signals.gap()).on('back', () => signals.gap());
-    return Promise.resolve();
+    await sweepListeners(this.sessions);
+    await warnOfReplicaWrites(this.sessions);
   }
 
   close(): Promise<void> {
@@ -43,21 +44,19 @@ export class TriggerFeed implements ChangeFeed {
   }
 
   watch(table: Table): Promise<void> {
-    return installing(this.sessions, async (session) => {
-      // Another server may have done it meanwhile.
+    return installTriggers(this.sessions, table, ['--live', table.name], async (session) => {
       const done = await session.query(
         sql`select from pg_class c where oid = ${table.id} and ${this.isWatched}`,
       );
-      for (const trigger of done.length ? [] : signalTriggers())
-        await installTrigger(session, trigger, table);
+      return done.length ? [] : signalTriggers();
     });
   }
 
   watchColumns(table: Table, columns: string[]): Promise<void> {
-    return installing(this.sessions, async (session) => {
-      for (const trigger of await missingKeyTriggers(session, table, columns))
-        await installTrigger(session, trigger, table);
-    });
+    const flags = ['--live', `${table.name}:${columns.map(quoteName).join(',')}`];
+    return installTriggers(this.sessions, table, flags, (session) =>
+      missingKeyTriggers(session, table, columns),
+    );
   }
 
   /** The triggers stay until `removeTriggers`. */
