@@ -59,6 +59,9 @@ export interface Source<Value = unknown> {
 /** What `persist` takes: the result of `connect(…)`. The server checks that when it starts. */
 export type RoomDatabase = object;
 
+/** Changes a stored `shared` in place, or returns a new one. It gets an earlier shape, which has no type any more. */
+export type Migration = (shared: Unchecked, context: Pick<TopicContext, 'topic' | 'match'>) => unknown;
+
 /** Messages from outside the channels, such as `db.changes(…)`. */
 export interface Feed {
   /** Equal feeds have equal keys. */
@@ -244,6 +247,8 @@ export interface Channel<
   ): Fields | undefined | null | false;
   /** Keeps `shared` in this database. */
   persist?: RoomDatabase;
+  /** Each takes a stored `shared` from one version to the next, once. Only ever add to the end. */
+  migrations?: readonly Migration[];
   /** What a visitor sees, in place of `{ ...shared, ...state }`. It must not change its arguments. */
   view?(
     parts: NoInfer<{

@@ -5,6 +5,7 @@ export {
   type Channels,
   type Context,
   type Middleware,
+  type Migration,
   type Place,
   type RoomContext,
 } from './channel.ts';

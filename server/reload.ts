@@ -50,10 +50,7 @@ export async function reloadChannels(hub: Hub, channels: Channels, use?: Middlew
       return addNewKeys(room).catch((error: unknown) => room.fail(error, 'Reloading'));
     }
     await drained(room.store.queue);
-    for (const visitor of room.visitors) {
-      visitor.sync?.dismiss({ received: visitor.ledger.received });
-      void visitor.end();
-    }
+    for (const visitor of room.visitors) visitor.dismiss();
     return hub.rooms.close(room);
   });
   await Promise.all(reloads);

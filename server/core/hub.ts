@@ -15,7 +15,7 @@ import type { Services } from './services.ts';
 import { Sessions } from './sessions.ts';
 import { shutDown } from './shutdown.ts';
 import { Topics, type Route } from './topics.ts';
-import { isMiddlewareList, USE_MISTAKE } from './validate.ts';
+import { isFunctionList, USE_MISTAKE } from './validate.ts';
 
 export interface HubOptions {
   channels: Channels;
@@ -76,7 +76,7 @@ export class Hub implements Host, ConnectionHost {
 
   /** Sets the channels that new rooms get, and the middleware of all. Throws, and changes nothing, on a mistake. */
   define(channels: Channels, use: Middleware[] = []): void {
-    if (!isMiddlewareList(use)) throw new TypeError(USE_MISTAKE);
+    if (!isFunctionList(use)) throw new TypeError(USE_MISTAKE);
     this.#topics = new Topics(channels, this.plugins);
     this.services.middleware = use;
   }

@@ -19,10 +19,14 @@ export interface Transport {
 /** What a link needs of its connection. */
 export interface LinkOwner {
   readonly transport: Transport;
+  readonly hasJoins: boolean;
   send(text: string, parts?: readonly string[]): void;
   forget(link: Link): void;
   close(code: number, reason: string): void;
 }
+
+/** A WebSocket close code. */
+export const SERVICE_RESTART = 1012;
 
 const CONGESTED_BYTES = 65_536;
 const QUOTED_PATCH = JSON.stringify(PATCH);

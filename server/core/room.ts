@@ -4,6 +4,7 @@ import { quote, reject, withinTime } from '../common/failure.ts';
 import { drained } from '../common/queue.ts';
 import { kindOf } from '../state/kind.ts';
 import { snapshot, toJsonObject } from '../state/snapshot.ts';
+import { SERVICE_RESTART } from './link.ts';
 import { MessageBacklog, runRoomMessage, scopeOf } from './messages.ts';
 import type { AnyContext, Message, Snapshot } from './plugin.ts';
 import type { Services } from './services.ts';
@@ -27,6 +28,7 @@ export interface Member extends TurnVisitor, Sender {
   readonly arrival: number;
   deliver(message: Message): void;
   drained(): Promise<unknown>;
+  dismiss(): void;
   showTaskFailure(failure: Failure | undefined): void;
   /** Throws if their view, which works now, would fail on this `shared`. Returns false if it cannot tell. */
   tryView(shared: Snapshot): boolean;
@@ -198,6 +200,16 @@ export class Room<Visitor extends Member = Member> implements TurnRoom, StoredRo
     const hasState = this.route.channel.shared && this.isOpen;
     if (!hasState) this.onUnused();
     else if (!this.route.exact) this.#cancelIdle = clock.after(limits.roomIdleMs, this.onUnused);
+  }
+
+  evict(): void {
+    for (const visitor of this.visitors) {
+      const connection = visitor.sync?.link.connection;
+      visitor.dismiss();
+      // Only a new socket can reach another server.
+      if (connection && !connection.hasJoins) connection.close(SERVICE_RESTART, 'The room has moved');
+    }
+    this.onUnused();
   }
 
   async close(): Promise<void> {

@@ -2,12 +2,11 @@ import { clearTimeout, setTimeout } from 'node:timers';
 import { LONGEST_TIMER_MS } from '../common/clock.ts';
 import { quote } from '../common/failure.ts';
 import type { Connection } from './connection.ts';
+import { SERVICE_RESTART } from './link.ts';
 import type { Room } from './room.ts';
 import type { Rooms } from './rooms.ts';
 import type { Services } from './services.ts';
 import type { Visitor } from './visitor.ts';
-
-const SERVICE_RESTART = 1012;
 
 /** How long a room that has finished stays open, for what the others may yet broadcast to it. */
 const LINGER_MS = 1_000;

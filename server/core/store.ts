@@ -5,6 +5,7 @@ import type { Ledger } from './ledger.ts';
 import type { Message, Snapshot } from './plugin.ts';
 import type { Services } from './services.ts';
 import { MemoryTimers, type Timers } from './timers.ts';
+import type { Route } from './topics.ts';
 
 /** Decides when a room's turns count. In memory that is at once, and in a database at the commit. */
 export interface RoomStore {
@@ -49,12 +50,17 @@ export interface Sender {
 /** A room, as its store sees it. */
 export interface StoredRoom {
   readonly topic: string;
-  readonly services: Pick<Services, 'clock' | 'limits' | 'publisher'>;
+  readonly route: Route;
+  readonly services: Pick<Services, 'clock' | 'limits' | 'log' | 'publisher'>;
   readonly visitors: ReadonlySet<Sender>;
   readonly shared: Snapshot;
   readonly isOpen: boolean;
   readonly tasks: { cancel(name: string): void };
+  /** Throws if the value cannot be kept. */
+  snapshotOf(name: 'shared', value: unknown): Snapshot;
   replaceShared(value: JsonObject): void;
+  /** Closes, and sends its visitors to join again, on another server if they can. */
+  evict(): void;
   /** To the visitors on this server. */
   emitHere(name: string, detail: string): void;
   deliver(message: Message): void;

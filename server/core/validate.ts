@@ -7,7 +7,9 @@ const isFunction = (value: unknown): boolean => typeof value === 'function';
 
 export const USE_MISTAKE = 'use must be a list of functions, as in use: [(call, next) => next()].';
 
-export const isMiddlewareList = (use: unknown = []): boolean => Array.isArray(use) && use.every(isFunction);
+/** Copied, since `every` skips the hole that a stray comma leaves. */
+export const isFunctionList = (list: unknown = []): boolean =>
+  Array.isArray(list) && Array.from(list).every(isFunction);
 
 function isEvent(event: unknown, otherOptions: string[]): boolean {
   if (!isRecord(event)) return isFunction(event);
@@ -32,15 +34,19 @@ export function findMistake(
     return 'A wildcard can only end a topic, as in "todo:*" or "todo:*list".';
   if (!isRecord(channel)) return 'Write it as channel({ … }).';
   const hooks = [...HOOKS, ...plugins.flatMap((plugin) => plugin.channelHooks ?? [])];
-  const options = [...hooks, 'use', 'events', 'messages', 'persist'];
+  const options = [...hooks, 'use', 'events', 'messages', 'persist', 'migrations'];
   for (const [option, value] of Object.entries(channel)) {
     if (!options.includes(option)) return `"${option}" is not an option. They are: ${options.join(', ')}.`;
     if (hooks.includes(option) && value !== undefined && !isFunction(value))
       return `"${option}" must be a function, as in ${option}: () => ({ … }).`;
   }
-  if (!isMiddlewareList(channel.use)) return USE_MISTAKE;
+  if (!isFunctionList(channel.use)) return USE_MISTAKE;
   if (channel.persist !== undefined && !(channel.shared && 'storeFor' in Object(channel.persist)))
     return 'persist keeps shared in a database. Give the channel shared, and persist: await connect(…).';
+  if (!isFunctionList(channel.migrations))
+    return 'migrations must be a list of functions, as in migrations: [(shared) => { shared.tags = []; }].';
+  if (channel.migrations && !('persist' in channel))
+    return 'migrations change rooms that are stored. Give the channel persist: await connect(…).';
   const eventOptions = plugins.flatMap((plugin) => plugin.eventOptions ?? []);
   for (const [name, event] of Object.entries(channel.events ?? {})) {
     if (!isEvent(event, eventOptions))

@@ -36,7 +36,7 @@ export class Visitor implements Member, EventSender, Recipient, SyncSource, Task
   taskFailure: Failure | undefined;
   resumes = 0;
   isJoining = true;
-  /** `disconnect` has been called for them, so nothing more runs but their `leave` hook. */
+  /** They were disconnected or dismissed, so nothing more runs but their `leave` hook. */
   isDisconnected = false;
   readonly arrival: number;
   readonly queue: JobQueue;
@@ -248,6 +248,13 @@ export class Visitor implements Member, EventSender, Recipient, SyncSource, Task
 
   disconnect(): void {
     this.registry.disconnect([this]);
+  }
+
+  /** Ends here, and asks the page to join again. It then sends again the events that have no answer. */
+  dismiss(): void {
+    this.isDisconnected = true;
+    this.sync?.dismiss({ received: this.dispatcher.lastStarted });
+    void this.end();
   }
 
   /** Leaves the room for good, after the events that are waiting. */

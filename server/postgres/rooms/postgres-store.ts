@@ -1,7 +1,7 @@
 import type { Json, JsonObject } from '../../../src/protocol/json.ts';
 import { applyPatch } from '../../../src/protocol/json-patch.ts';
 import type { Answer } from '../../../src/protocol/wire.ts';
-import { withinTime } from '../../common/failure.ts';
+import { quote, Refusal, withinTime } from '../../common/failure.ts';
 import type { Message } from '../../core/plugin.ts';
 import type { RoomStore, Sender, StoredRoom } from '../../core/store.ts';
 import { diff } from '../../state/diff.ts';
@@ -10,8 +10,9 @@ import { PATIENCE_MS, type Session, type Sessions } from '../statements/session.
 import { Scope, type Transactions } from '../statements/transactions.ts';
 import { Batch } from './batch.ts';
 import { BatchQueue } from './batch-queue.ts';
+import { migrateShared } from './migrations.ts';
 import { isRemembered, Senders } from './senders.ts';
-import { keyOfTopic, RoomStorage, type News, type RoomDocument } from './storage.ts';
+import { atVersion, keyOfTopic, RoomStorage, type News, type RoomDocument } from './storage.ts';
 import { StoredTimers } from './timers.ts';
 
 /** A broadcast reaches all servers within moments. */
@@ -36,7 +37,9 @@ export class PostgresStore implements RoomStore {
   /** Of `#committed`. */
   version = 0;
   #committed: RoomDocument | undefined;
-  #first: JsonObject = {};
+  #first!: RoomDocument;
+  /** How many of the channel's migrations the room's `shared` has had. */
+  #sharedVersion = 0;
   #keys: string[] = [];
   #batch: Batch | undefined;
   #isCatchingUp = false;
@@ -59,12 +62,16 @@ export class PostgresStore implements RoomStore {
     return !!this.#batch?.head;
   }
 
+  get #lastVersion(): number {
+    return this.room.route.channel.migrations?.length ?? 0;
+  }
+
   remembers(token: unknown): boolean {
     return isRemembered(token);
   }
 
   async open(first: JsonObject): Promise<void> {
-    this.#first = first;
+    this.#first = { ...atVersion(this.#lastVersion, first), timers: {}, keys: Object.keys(first) };
     await this.#begin();
     const added = Object.entries(first).filter(([key]) => !this.#keys.includes(key));
     if (!added.length) return;
@@ -72,27 +79,43 @@ export class PostgresStore implements RoomStore {
     this.room.replaceShared({ ...Object.fromEntries(added), ...this.room.shared.value });
   }
 
-  /** Takes the room's lock and catches up with the other servers, unless the current batch has done that. */
+  /** Takes the room's lock, catches up with the other servers and migrates, unless the current batch has done that. */
   async #begin(): Promise<Batch> {
     const batch = (this.#batch ??= new Batch());
-    if (batch.head && !batch.failure) return batch;
-    await batch.guard(async () => {
-      // A server that hangs while it holds the lock must not hold up the others for good.
-      const longestMs = Math.min(2 * this.room.services.limits.handlerMs + 5_000, 2 ** 30);
-      const session = (batch.session = await this.database.sessions.acquire(longestMs + PATIENCE_MS));
-      await session.wire.script(
-        `begin isolation level read committed; set local idle_in_transaction_session_timeout = ${Math.round(longestMs)}`,
-      );
-      const first = this.#first;
-      const head = await this.storage.lock(session, () => ({
-        shared: first,
-        timers: {},
-        keys: Object.keys(first),
-      }));
-      if (head.version !== this.version) await this.#load(session);
-      batch.head = head;
-    });
+    if (!batch.head || batch.failure) await batch.guard(() => this.#lock(batch));
+    if (this.#sharedVersion !== this.#lastVersion) await batch.guard(() => this.#migrate(batch));
     return batch;
+  }
+
+  async #lock(batch: Batch): Promise<void> {
+    // A server that hangs while it holds the lock must not hold up the others for good.
+    const longestMs = Math.min(2 * this.room.services.limits.handlerMs + 5_000, 2 ** 30);
+    const session = (batch.session = await this.database.sessions.acquire(longestMs + PATIENCE_MS));
+    await session.wire.script(
+      `begin isolation level read committed; set local idle_in_transaction_session_timeout = ${Math.round(longestMs)}`,
+    );
+    const head = await this.storage.lock(session, this.#first);
+    if (head.version !== this.version) await this.#load(session);
+    batch.head = head;
+  }
+
+  async #migrate(batch: Batch): Promise<void> {
+    this.#refuseIfNewer(this.#sharedVersion);
+    const version = this.#lastVersion;
+    this.room.replaceShared(await this.#join(batch, () => migrateShared(this.room, this.#sharedVersion)));
+    this.#sharedVersion = version;
+  }
+
+  /** Our handlers and views were written for an earlier shape, so they must not meet this one. */
+  #refuseIfNewer(version: number): void {
+    if (version <= this.#lastVersion) return;
+    const { topic, services, isOpen } = this.room;
+    services.log.warnOnce(
+      'newer room',
+      `The room ${quote(topic)} has had ${version} migrations and its channel here has ${this.#lastVersion}, so this server leaves it alone. Deploy the newer code, and never remove a migration.`,
+    );
+    if (isOpen) this.room.evict();
+    throw new Refusal('unavailable', 'This room needs a newer server. Try again shortly.');
   }
 
   async #load(session: Session): Promise<void> {
@@ -101,7 +124,9 @@ export class PostgresStore implements RoomStore {
     const { version, snapshot, patches } = missed;
     const start = (snapshot ?? this.#committed) as unknown as Json;
     const operations = patches.flatMap((patch) => patch.operations);
-    this.#restore(applyPatch(start, operations) as unknown as RoomDocument);
+    const document = applyPatch(start, operations) as unknown as RoomDocument;
+    this.#refuseIfNewer(document.migrated?.version ?? 0);
+    this.#restore(document);
     this.version = version;
     const changedSenders = snapshot ? undefined : new Set(patches.flatMap(({ senders }) => senders));
     this.#senders.doubt(this.room.visitors, changedSenders);
@@ -109,14 +134,19 @@ export class PostgresStore implements RoomStore {
   }
 
   #restore(document: RoomDocument): void {
-    this.room.replaceShared(document.shared);
+    this.room.replaceShared(document.migrated?.shared ?? document.shared!);
+    this.#sharedVersion = document.migrated?.version ?? 0;
     this.timers.timers = document.timers;
     this.#keys = document.keys;
     this.#committed = this.#document();
   }
 
   #document(): RoomDocument {
-    return { shared: this.room.shared.value, timers: this.timers.timers, keys: this.#keys };
+    return {
+      ...atVersion(this.#sharedVersion, this.room.shared.value),
+      timers: this.timers.timers,
+      keys: this.#keys,
+    };
   }
 
   #passOn(news: News): void {
@@ -134,22 +164,31 @@ export class PostgresStore implements RoomStore {
       // Under the lock it is current already. A failure is made up for at the next poll.
       if (this.#batch || version === this.version) return;
       await this.database.sessions.use((session) => this.#load(session)).catch(() => undefined);
+      // An older server has made the room anew.
+      if (this.#sharedVersion < this.#lastVersion) this.refresh();
     });
   }
 
-  /** Its row has been deleted. Taking the lock makes a new one. */
-  startAnew(): void {
+  /** Takes the lock, which makes the row if it was deleted, and migrates it. */
+  refresh(): void {
     if (this.room.isOpen) void this.queue.add(() => this.#begin()).catch(() => undefined);
   }
 
   async transact<T>(turn: () => Promise<T>, rollBack?: () => void): Promise<T> {
     const batch = await this.#begin();
+    return this.#join(batch, async () => {
+      const result = await turn();
+      if (rollBack) batch.undo.push(rollBack);
+      return result;
+    });
+  }
+
+  /** Runs the application's code so that its statements are part of the batch, unless it fails. */
+  async #join<T>(batch: Batch, work: () => Promise<T>): Promise<T> {
     const session = batch.session!;
     const scope = new Scope(session, true);
     try {
-      const result = await this.database.transactions.enter(scope, turn);
-      if (rollBack) batch.undo.push(rollBack);
-      return result;
+      return await this.database.transactions.enter(scope, work);
     } catch (error) {
       scope.failed = true;
       throw error;

@@ -47,7 +47,7 @@ export class Rooms {
       unseen.delete(topic);
       for (const room of this.#open.get(topic) ?? []) room.hear(version);
     }
-    for (const topic of unseen) for (const room of this.#open.get(topic) ?? []) room.startAnew();
+    for (const topic of unseen) for (const room of this.#open.get(topic) ?? []) room.refresh();
     if (Date.now() < this.#sweptAt + SWEEP_MS) return;
     this.#sweptAt = Date.now();
     await this.sessions.query(sql`

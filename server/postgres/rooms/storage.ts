@@ -5,14 +5,20 @@ import type { Timer } from '../../core/timers.ts';
 import type { Session } from '../statements/session.ts';
 import { sql } from '../statements/sql.ts';
 
-// The four types below are stored, so they change only with a migration.
+// The four types below are stored, so what a release has written must stay readable.
 
 export interface RoomDocument {
-  shared: JsonObject;
+  /** Before the channel's first migration. */
+  shared?: JsonObject;
+  /** After it. A release that knows no migrations finds no `shared`, so it fails before it can change the room. */
+  migrated?: { version: number; shared: JsonObject };
   timers: Record<string, Timer & { due: number }>;
   /** The keys that `shared()` has ever given, so that a new one is told from one that a handler deleted. */
   keys: string[];
 }
+
+export const atVersion = (version: number, shared: JsonObject): Pick<RoomDocument, 'shared' | 'migrated'> =>
+  version ? { migrated: { version, shared } } : { shared };
 
 /** What the other servers pass on to their visitors. */
 export type News = { emit: string; detail: string } | { message: string; payload: Json };
@@ -46,7 +52,7 @@ export class RoomStorage {
   constructor(readonly key: string) {}
 
   /** Waits for the room's lock. Call it inside a transaction. */
-  async lock(session: Session, first: () => RoomDocument): Promise<Head> {
+  async lock(session: Session, first: RoomDocument): Promise<Head> {
     const [head] = await session.query<Head>(sql`
       select version, log_bytes > greatest(octet_length(snapshot), ${SMALL_LOG_BYTES}) as "isLogLong"
       from live_template.rooms where topic = ${this.key} for no key update`);
@@ -55,7 +61,7 @@ export class RoomStorage {
     const version = Date.now() * 1000;
     await session.query(sql`
       insert into live_template.rooms (topic, version, snapshot, snapshot_version)
-      values (${this.key}, ${version}, ${JSON.stringify(first())}, ${version}) on conflict do nothing`);
+      values (${this.key}, ${version}, ${JSON.stringify(first)}, ${version}) on conflict do nothing`);
     return this.lock(session, first);
   }
 
