@@ -11,6 +11,9 @@ type Definition = Handle | { scope: Scope; handle: Handle };
 const definitionOf = ({ route }: TurnRoom, { name }: Message): Definition | undefined =>
   getOwn(route.channel.messages as Record<string, Definition> | undefined, name);
 
+export const hasHandler = ({ route }: Pick<TurnRoom, 'route'>, name: string): boolean =>
+  Object.hasOwn(route.channel.messages ?? {}, name);
+
 /** The scope that a message's handler declares, if it does. */
 export function scopeOf(room: TurnRoom, message: Message): Scope | undefined {
   const definition = definitionOf(room, message);

@@ -277,6 +277,45 @@ describe('a persisted room on two servers', () => {
     ]);
   });
 
+  it('leaves a timer that only newer code knows to the server that runs it', async () => {
+    const url = await postgres.newDatabase();
+    const [a, b] = [await open(url), await open(url)];
+    const messages = { known: (_, { shared }) => (shared.known = true) };
+    const more = {
+      events: { start: (_, { room }) => (room.after(300, 'added'), room.after(301, 'known')) },
+      messages: { ...messages, added: (_, { shared }) => shared.count++ },
+    };
+    const [older, newer] = [await visit(a.db, { messages }), await visit(b.db, more)];
+    await newer.live.pushEvent('start');
+    await newer.server.close();
+    await when(older.live, ({ state }) => state.known);
+    await visit(b.db, more);
+    await when(older.live, ({ state }) => state.count === 1);
+    expect(older.log).toEqual([]);
+  });
+
+  it.each(['events', 'timers'])(
+    'never deadlocks with another room whose %s each write one row',
+    async (kind) => {
+      const { db, write } = await open(await postgres.newDatabase());
+      await write('create table stock as select generate_series(0, 1) as id, 0 as sold');
+      let runs = 0;
+      const sell = ({ id }) => (runs++, db.query(sql`update stock set sold = sold + 1 where id = ${id}`));
+      const names = Array.from({ length: 12 }, (_, n) => `sell ${n}`);
+      const handlers = Object.fromEntries(names.map((name) => [name, sell]));
+      const later = ({ first }, { room }) =>
+        names.forEach((name, n) => room.after(0, name, { id: (first + n) % 2 }));
+      const { url, log } = await start(counter(db, { events: { ...handlers, later }, messages: handlers }));
+      const visitors = [await join(url, 'room:a'), await join(url, 'room:b')];
+      for (const [first, live] of visitors.entries()) {
+        if (kind === 'timers') live.pushEvent('later', { first });
+        else names.forEach((name, n) => live.pushEvent(name, { id: (first + n) % 2 }));
+      }
+      await expect.poll(() => db.query(sql`select sold from stock`)).toEqual([{ sold: 12 }, { sold: 12 }]);
+      expect([runs, log]).toEqual([24, []]);
+    },
+  );
+
   it('does not apply an event twice after a failover, and gives its first answer', async () => {
     const [a, b] = await twoServers();
     const proxy = await startProxy(portOf(a.url));

@@ -9,7 +9,12 @@ export class BatchQueue implements JobQueue {
   busy = false;
 
   constructor(
-    private readonly hooks: { before(): void; finish(): Promise<void>; apart(work: () => void): void },
+    private readonly hooks: {
+      before(): void;
+      mustEnd(): boolean;
+      finish(): Promise<void>;
+      apart(work: () => void): void;
+    },
   ) {}
 
   add<T>(job: () => T | Promise<T>): Promise<T> {
@@ -36,7 +41,8 @@ export class BatchQueue implements JobQueue {
       const settlers = [await this.#jobs.shift()!()];
       // Counted from here, since the first job may have waited long for the lock.
       const end = performance.now() + LONGEST_BATCH_MS;
-      while (this.#jobs.length && performance.now() < end) settlers.push(await this.#jobs.shift()!());
+      while (this.#jobs.length && performance.now() < end && !this.hooks.mustEnd())
+        settlers.push(await this.#jobs.shift()!());
       await this.hooks.finish();
       for (const settle of settlers) settle();
     }

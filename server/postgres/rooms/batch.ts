@@ -9,6 +9,11 @@ export class Batch {
   failure: Error | undefined;
   /** Another server may have run one of its events, so a failure does not mean that none counted. */
   mayRepeat = false;
+  /**
+   * A handler's statements may hold locks until the commit. If a later turn took more, the two could deadlock with
+   * another transaction where neither would alone, so the batch ends here.
+   */
+  holdsLocks = false;
   readonly news: News[] = [];
   readonly senders = new Map<string, { progress: Progress; keepMs: number }>();
   /** They must show the batch's writes before its events are answered. */

@@ -2,6 +2,7 @@ import type { Json, JsonObject } from '../../../src/protocol/json.ts';
 import { applyPatch } from '../../../src/protocol/json-patch.ts';
 import type { Answer } from '../../../src/protocol/wire.ts';
 import { quote, Refusal, withinTime } from '../../common/failure.ts';
+import { hasHandler } from '../../core/messages.ts';
 import type { Message } from '../../core/plugin.ts';
 import type { RoomStore, Sender, StoredRoom } from '../../core/store.ts';
 import { diff } from '../../state/diff.ts';
@@ -31,6 +32,7 @@ export class PostgresStore implements RoomStore {
   readonly timers: StoredTimers;
   readonly queue = new BatchQueue({
     before: () => this.room.services.publisher.flush(),
+    mustEnd: () => !!this.#batch?.holdsLocks,
     finish: () => this.#finish(),
     apart: (work) => this.database.transactions.outside(work),
   });
@@ -54,7 +56,7 @@ export class PostgresStore implements RoomStore {
     },
   ) {
     this.storage = new RoomStorage(keyOfTopic(room.topic));
-    this.timers = new StoredTimers(room.services.clock, () => this.queue.add(() => this.#fireTimers()));
+    this.timers = new StoredTimers(room, () => this.queue.add(() => this.#fireTimers()));
     this.#senders = new Senders(this.storage);
   }
 
@@ -195,6 +197,7 @@ export class PostgresStore implements RoomStore {
     } finally {
       const ended = scope.end();
       if (scope.used) {
+        batch.holdsLocks ||= !scope.failed;
         await batch.guard(async () => {
           await withinTime(this.room.services.limits.handlerMs, ended);
           await session.wire.script(scope.failed ? 'rollback to turn; release turn' : 'release turn');
@@ -221,8 +224,9 @@ export class PostgresStore implements RoomStore {
   }
 
   /** Every server hears a broadcast. One that changes the room must run on the first only. */
-  async runMessageOnce({ id }: Message, run: () => Promise<boolean>): Promise<unknown> {
-    if (!id) return run();
+  async runMessageOnce({ id, name }: Message, run: () => Promise<boolean>): Promise<unknown> {
+    // Without a handler here, it is left to a server that has one.
+    if (!id || !hasHandler(this.room, name)) return run();
     const batch = await this.#begin();
     const hasRun =
       batch.senders.has(id) || (await batch.guard(() => this.storage.progressOf(batch.session!, id)));
@@ -255,6 +259,7 @@ export class PostgresStore implements RoomStore {
     for (const { message, payload } of this.timers.takeDue()) {
       const isPersonal = await this.room.handleMessage({ name: message, payload });
       if (isPersonal) batch.news.push({ message, payload });
+      if (batch.holdsLocks) break;
     }
   }
 
