@@ -27,10 +27,10 @@ export async function redis(url: string, options: RedisOptions = {}): Promise<Cl
 }
 
 async function open({ url, prefix, leaseMs, logger }: LinkSettings): Promise<Cluster> {
-  const { createClient } = await importPeer('redis', 'Redis', () => import('redis'));
+  const library = await importPeer('redis', 'Redis', () => import('redis'));
   // Redis's numbered databases share their subscriptions.
   const database = Number(new URL(url).pathname.slice(1));
-  const link = new RedisLink(createClient, { url, prefix: `${prefix}:${database}`, leaseMs, logger });
+  const link = new RedisLink(library, { url, prefix: `${prefix}:${database}`, leaseMs, logger });
   const presence = new RedisPresence(link);
   await link.connect();
   // A sign-out must reach the others even if Redis is away at that moment.

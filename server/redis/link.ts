@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { EventEmitter } from 'node:events';
-import type { createClient } from 'redis';
+import type * as Redis from 'redis';
 import { backOff } from '../../src/protocol/back-off.ts';
 import { withinTime } from '../common/failure.ts';
 import type { Logger } from '../common/log.ts';
@@ -13,8 +13,12 @@ export interface LinkSettings {
 }
 
 export const MAX_RETRY_MS = 3_000;
+const WARN_EVERY_MS = 60_000;
 
-const open = (create: typeof createClient, url: string) =>
+/** Replies that a new connection may mend, as after a failover. */
+const WRONG_SERVER = /^(READONLY|MASTERDOWN|NOAUTH)/;
+
+const open = (create: typeof Redis.createClient, url: string) =>
   create({ url, disableOfflineQueue: true, socket: { reconnectStrategy: false } });
 
 type Client = ReturnType<typeof open>;
@@ -33,10 +37,11 @@ export class RedisLink extends EventEmitter<{
   #clients: [commands: Client, subscriber: Client] | undefined;
   #timer: NodeJS.Timeout | undefined;
   #reported = false;
+  #warnedAt = -Infinity;
   #closed = false;
 
   constructor(
-    private readonly create: typeof createClient,
+    private readonly redis: typeof Redis,
     readonly settings: LinkSettings,
   ) {
     super();
@@ -49,7 +54,10 @@ export class RedisLink extends EventEmitter<{
   /** Resolves after one try. If that fails, more follow. */
   async connect(tries = 0): Promise<void> {
     const { url, prefix, leaseMs, logger } = this.settings;
-    const clients: [Client, Client] = [open(this.create, url), open(this.create, url)];
+    const clients: [Client, Client] = [
+      open(this.redis.createClient, url),
+      open(this.redis.createClient, url),
+    ];
     for (const client of clients)
       client.on('error', (error) => this.#clients === clients && this.#drop(clients, error, 0));
     try {
@@ -72,13 +80,26 @@ export class RedisLink extends EventEmitter<{
   async #beat(clients: [Client, Client]): Promise<void> {
     const { leaseMs } = this.settings;
     try {
-      await withinTime(leaseMs / 2, Promise.all(clients.map((client) => client.ping())));
+      const pings = clients.map((client) => client.ping().catch((error) => this.#fail(clients, error, 0)));
+      await withinTime(leaseMs / 2, Promise.all(pings));
     } catch (error) {
-      if (this.#clients === clients) this.#drop(clients, error, 0);
+      this.#fail(clients, error, 0);
     }
     if (this.#clients !== clients) return;
     this.emit('beat');
     this.#timer = setTimeout(() => void this.#beat(clients), leaseMs / 5);
+  }
+
+  /** A Redis that refuses a command, as at `maxmemory` or with a full disk, may still carry broadcasts. */
+  #fail(clients: Client[], error: unknown, tries: number): void {
+    if (this.#clients !== clients) return;
+    if (!(error instanceof this.redis.ErrorReply) || WRONG_SERVER.test(error.message))
+      return this.#drop(clients, error, tries);
+    if (Date.now() < this.#warnedAt + WARN_EVERY_MS) return;
+    this.#warnedAt = Date.now();
+    this.settings.logger.warn(
+      `Redis refuses commands (${error.message}). Check its memory, disk and access rules. Presence may be out of date until then.`,
+    );
   }
 
   #drop(clients: Client[], error: unknown, tries: number): void {
@@ -108,14 +129,14 @@ export class RedisLink extends EventEmitter<{
     }
   }
 
-  /** Gives nothing while Redis is away. The outage is reported once, not for each command. */
+  /** Gives nothing while Redis is away or refuses. That is reported, but not for each command. */
   async run<T>(command: (client: Client) => Promise<T>): Promise<T | undefined> {
     const clients = this.#clients;
     if (!clients) return undefined;
     try {
       return await command(clients[0]);
     } catch (error) {
-      if (this.#clients === clients) this.#drop(clients, error, 5);
+      this.#fail(clients, error, 5);
       return undefined;
     }
   }

@@ -21,11 +21,12 @@ export class RedisPresence implements PresenceExchange {
   readonly #unwritten = new Set<string>();
   #timer: NodeJS.Timeout | undefined;
   #rewrittenAt = 0;
-  #upSince = 0;
+  /** When leases last could not be renewed. */
+  #interruptedAt = 0;
 
   constructor(private readonly link: RedisLink) {
     link.on('up', () => {
-      this.#upSince = Date.now();
+      this.#interruptedAt = Date.now();
       this.#rewrittenAt = 0;
       for (const topic of this.#watches.keys()) void this.#read(topic);
     });
@@ -88,11 +89,15 @@ export class RedisPresence implements PresenceExchange {
       const entries = this.#own.get(topic)!();
       const key = this.#key('topic', topic);
       if (!entries.length) this.#own.delete(topic);
-      void link.run<unknown>((client) =>
+      const written = link.run<unknown>((client) =>
         entries.length
           ? client.multi().hSet(key, link.id, JSON.stringify(entries)).pExpire(key, KEPT_MS).exec()
           : client.hDel(key, link.id),
       );
+      // What Redis did not take is written again at the next beat.
+      void written.then((result) => {
+        if (result === undefined) this.#rewrittenAt = 0;
+      });
       void link.publish('presence', topic, entries);
     }
     this.#unwritten.clear();
@@ -102,6 +107,7 @@ export class RedisPresence implements PresenceExchange {
     const { link } = this;
     const options = { expiration: { type: 'PX', value: link.settings.leaseMs }, GET: true } as const;
     const wasHeld = await link.run((client) => client.set(this.#key('server', link.id), '1', options));
+    if (wasHeld === undefined) this.#interruptedAt = Date.now();
     if (wasHeld && Date.now() < this.#rewrittenAt + KEPT_MS / 2) return;
     this.#rewrittenAt = Date.now();
     for (const topic of this.#own.keys()) this.#unwritten.add(topic);
@@ -119,8 +125,8 @@ export class RedisPresence implements PresenceExchange {
   async #dropLapsed(): Promise<void> {
     const { link } = this;
     const servers = [...new Set([...this.#watches.values()].flatMap(({ byServer }) => [...byServer.keys()]))];
-    // After Redis has restarted, the others need a moment to renew theirs.
-    if (Date.now() < this.#upSince + link.settings.leaseMs / 2) return;
+    // After Redis has restarted or been full, the others need a moment to renew theirs.
+    if (Date.now() < this.#interruptedAt + link.settings.leaseMs / 2) return;
     for (const server of await this.#lapsedAmong(servers)) {
       for (const [topic, { byServer }] of this.#watches) {
         if (!byServer.has(server)) continue;

@@ -1,5 +1,6 @@
 import { redis } from 'live-template-kit/redis';
 import { channel } from 'live-template-kit/server';
+import { createClient } from 'redis';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { open, recorder, usePostgres } from '../support/database.js';
 import { cli, folderWith } from '../support/process.js';
@@ -26,6 +27,12 @@ async function member(url, name, { channels = { chat }, ...options } = {}) {
   const { log, logger } = recorder();
   const server = await start(channels, { cluster: await redis(url, { leaseMs: 2000, logger, ...options }) });
   return { ...server, redisLog: log, live: await join(server.url, 'chat', { params: { name } }) };
+}
+
+async function clientOf(url) {
+  const client = await createClient({ url }).connect();
+  onTestFinished(() => client.destroy());
+  return client;
 }
 
 const present = ({ live }) => expect.poll(() => live.state.presence.map(({ name }) => name));
@@ -101,6 +108,41 @@ describe.skipIf(!hasRedis)('with Redis (needs redis-server)', () => {
     ]);
   });
 
+  it('a newcomer is never shown the visitors of a server whose lease has run out', async () => {
+    const { url } = await freshRedis();
+    const client = await clientOf(url);
+    const a = await member(url, 'a');
+    await expect.poll(() => client.keys('*:topic:*')).toHaveLength(1);
+    const [key] = await client.keys('*:topic:*');
+    const [entries] = await client.hVals(key);
+    await client.hSet(key, 'killed', entries.replace('"a"', '"ghost"'));
+    // With so long a lease, only its first read can find that out.
+    const b = await member(url, 'b', { leaseMs: 600_000 });
+    await when(b.live, ({ state }) => state.presence.length > 1);
+    expect(b.live.state.presence.map(({ name }) => name)).toEqual(['a', 'b']);
+    await expect.poll(() => client.hExists(key, 'killed')).toBe(0);
+    await present(a).toEqual(['a', 'b']);
+  });
+
+  it.each([
+    ['maxmemory', 'OOM'],
+    ['min-replicas-to-write', 'NOREPLICAS'],
+  ])('broadcasts and presence go on while %s makes Redis refuse writes', async (setting, reply) => {
+    const { url } = await freshRedis();
+    const client = await clientOf(url);
+    const a = await member(url, 'a', { leaseMs: 1000 });
+    await client.configSet(setting, '1');
+    const b = await member(url, 'b', { leaseMs: 1000 });
+    await expect.poll(() => client.keys('*:server:*')).toEqual([]);
+    await a.live.pushEvent('say', { text: 'full' });
+    await expect.poll(() => b.live.state.heard).toEqual(['full']);
+    for (const one of [a, b]) await present(one).toEqual(['a', 'b']);
+    expect(a.redisLog).toEqual([expect.stringContaining(`Redis refuses commands (${reply}`)]);
+
+    await client.configSet(setting, '0');
+    await present(await member(url, 'c')).toEqual(['a', 'b', 'c']);
+  });
+
   it('a connection that went silent is replaced', async () => {
     const server = await freshRedis();
     const proxy = await startProxy(server.port);
@@ -113,15 +155,17 @@ describe.skipIf(!hasRedis)('with Redis (needs redis-server)', () => {
     expect(a.redisLog[0]).toContain('went silent');
   });
 
-  it('a broadcast changes a persisted room once, not once for each server', async () => {
+  it('a broadcast changes a persisted room once, whichever servers have its handler', async () => {
     const [{ url }, database] = [await freshRedis(), await postgres.newDatabase()];
     const members = [];
     for (const name of 'abc') {
+      // The sender hears it first, and runs older code.
+      const added = name === 'a' ? {} : { add: (_, { shared }) => shared.count++ };
       const tally = channel({
         persist: (await open(database)).db,
         shared: () => ({ count: 0 }),
         state: () => ({ rung: 0 }),
-        messages: { add: (_, { shared }) => shared.count++, ring: (_, { state }) => state.rung++ },
+        messages: { ...added, ring: (_, { state }) => state.rung++ },
       });
       members.push(await member(url, name, { channels: { chat: tally } }));
     }
