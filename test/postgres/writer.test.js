@@ -129,6 +129,70 @@ describe.each(DRIVERS)('the writer on %s', (kind) => {
     expect(errors).toMatchObject([{ fields: { title: 'is taken' } }]);
   });
 
+  async function asMember(setup, rules) {
+    const { db } = await database(`${TABLES}
+      do 'begin create role member; exception when duplicate_object then end';
+      grant usage on schema public to member; ${setup}`);
+    const mine = db.as({ role: 'member', settings: { 'app.user': 'me' } });
+    const writer = mine.writer().allow('todos', { columns: [...columns, 'owner'], ...rules });
+    return { db, apply: (...batch) => writer.apply(batch) };
+  }
+
+  const secured = (...policies) => `grant all on todos to member; alter table todos enable row level security;
+    ${policies.map((policy, n) => `create policy p${n} on todos ${policy};`).join('')}`;
+  const IS_MINE = `(owner = current_setting('app.user'))`;
+
+  it('refuses what a row-level policy forbids', async () => {
+    const { db, apply } = await asMember(secured(`using ${IS_MINE}`));
+    const good = insert({ id: 3, title: 'new', owner: 'me' });
+    for (const [operation, message] of [
+      [insert({ id: 4, title: 'forged', owner: 'them' }), 'This row is not allowed.'],
+      [update(1, { owner: 'them' }), 'This row is not allowed.'],
+      [update(2, { title: 'taken over' }), 'There is no such row.'],
+      [remove(2), 'There is no such row.'],
+    ])
+      expect(await apply(good, operation)).toEqual({
+        ok: false,
+        errors: [{ operation: 1, message, fields: {} }],
+      });
+    expect((await apply(good, update(3, { title: 'newer' }), remove(1))).ok).toBe(true);
+    expect(await titles(db)).toEqual(['theirs', 'newer']);
+  });
+
+  it('inserts a row that the role may not read, and deletes one that it may not update', async () => {
+    const { db, apply } = await asMember(
+      secured('for insert with check (true)', `for select using (id < 3)`, `for delete using ${IS_MINE}`),
+    );
+    expect((await apply(remove(2))).ok).toBe(false);
+    expect((await apply(insert({ id: 3, title: 'unseen' }), remove(1))).ok).toBe(true);
+    expect(await titles(db)).toEqual(['theirs', 'unseen']);
+  });
+
+  it('keeps to the columns and operations that the role is granted', async () => {
+    const rows = [];
+    const { db, apply } = await asMember(
+      'grant select (id, title), insert (id, title, rank), update (title) on todos to member',
+      { after: (_, { row }) => rows.push(row) },
+    );
+    expect((await apply(insert({ id: 3, title: 'new', rank: 1 }), update(3, { title: 'newer' }))).ok).toBe(
+      true,
+    );
+    expect(rows).toEqual(['new', 'newer'].map((title) => ({ id: 3, title })));
+    expect((await apply(update(1, { rank: 2 }))).errors).toMatchObject([
+      { fields: { rank: 'may not be written' } },
+    ]);
+    expect((await apply(remove(1))).errors).toMatchObject([{ message: 'This delete is not allowed.' }]);
+    await db.query(sql`revoke update on todos from member; grant delete on todos to member`);
+    expect((await apply(remove(1))).ok).toBe(true);
+    expect(await titles(db)).toEqual(['theirs', 'newer']);
+  });
+
+  it('throws when the application’s own rule lacks a privilege', async () => {
+    const after = (_, { tx }) => tx.query(sql`delete from lists`);
+    const { apply } = await asMember('grant all on todos to member', { after });
+    await expect(apply(remove(1))).rejects.toThrow('permission denied for table lists');
+  });
+
   it('refuses malformed batches without throwing', async () => {
     const { db } = await database(TABLES);
     const writer = db.writer().allow('todos', { columns });

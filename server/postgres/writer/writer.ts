@@ -1,16 +1,14 @@
 import { isRecord } from '../../../src/protocol/json.ts';
 import type { FieldErrors } from '../../../src/protocol/wire.ts';
-import type { Unchecked } from '../../channel.ts';
+import type { Awaitable, Unchecked } from '../../channel.ts';
 import { quote, Refusal, reject } from '../../common/failure.ts';
-import { checkColumns, checkKey, describeTable, type TableInfo } from '../statements/catalog.ts';
+import { checkColumns, checkKey } from '../statements/catalog.ts';
 import { sql } from '../statements/sql.ts';
 import type { Transaction } from '../statements/transactions.ts';
 import { formats, type Format, type Operation } from './formats.ts';
-import { explain, selectRow, tooLong, writeRow } from './statements.ts';
+import { describeWithGrants, explain, loadRow, tooLong, writeRow, type GrantedTable } from './statements.ts';
 
 const MOST_OPERATIONS = 1_000;
-
-type Awaitable<T> = T | Promise<T>;
 
 interface Asked<Context> {
   /** What `apply` was given, such as the user. */
@@ -67,6 +65,15 @@ const toWriteError = ({ message, errors = {} }: Refusal, operation?: number): Wr
   fields: errors,
 });
 
+function checkWritable(values: Unchecked, columns: string[]): void {
+  const others = Object.keys(values).filter((column) => !columns.includes(column));
+  if (others.length)
+    reject(
+      'Some columns may not be written.',
+      Object.fromEntries(others.map((column) => [column, 'may not be written'])),
+    );
+}
+
 /** Applies batches of operations from clients, which it does not trust. */
 export class Writer<Context = undefined> {
   readonly #allowed = new Map<string, Allowed<Context>>();
@@ -115,12 +122,7 @@ export class Writer<Context = undefined> {
     if (typeof table !== 'string' || !isRecord(key) || !isRecord(values))
       reject('An operation needs a table, and its key and values must be objects.');
     const rules = this.#allowed.get(table) ?? reject(`Writing to ${quote(table)} is not allowed.`);
-    const others = Object.keys(values).filter((column) => !rules.columns.includes(column));
-    if (others.length)
-      reject(
-        'Some columns may not be written.',
-        Object.fromEntries(others.map((column) => [column, 'may not be written'])),
-      );
+    checkWritable(values, rules.columns);
     const operation: Operation = { type, table, key: { ...key }, values: { ...values } };
     if (rules.check && !(await rules.check(operation, { context, reject })))
       reject(`This ${type} is not allowed.`);
@@ -128,7 +130,7 @@ export class Writer<Context = undefined> {
   }
 
   async #write(operations: Operation[], context: Context): Promise<WriteResult> {
-    const tables = new Map<string, TableInfo>();
+    const tables = new Map<string, GrantedTable>();
     let index: number | undefined;
     const progress = { parameters: [] as string[] };
     try {
@@ -136,7 +138,8 @@ export class Writer<Context = undefined> {
         for (index = 0; index < operations.length; index++) {
           const operation = operations[index]!;
           const rules = this.#allowed.get(operation.table)!;
-          if (!tables.has(operation.table)) tables.set(operation.table, await describeTable(tx, rules.table));
+          if (!tables.has(operation.table))
+            tables.set(operation.table, await describeWithGrants(tx, rules.table));
           await applyOne(operation, rules, tables.get(operation.table)!, { context, reject, tx }, progress);
         }
         index = undefined;
@@ -156,21 +159,22 @@ export class Writer<Context = undefined> {
 async function applyOne<Context>(
   operation: Operation,
   rules: Rules<Context>,
-  table: TableInfo,
+  table: GrantedTable,
   asked: Omit<Step<Context>, 'row'>,
   progress: { parameters: string[] },
 ): Promise<void> {
   const { tx } = asked;
   checkColumns(table, rules.columns);
+  const granted = table.grants[operation.type];
+  if (!granted.length) reject(`This ${operation.type} is not allowed.`);
+  if (operation.type !== 'delete') checkWritable(operation.values, granted);
   progress.parameters = [];
   let row: Unchecked | undefined;
   if (operation.type !== 'insert') {
     checkKey(table);
     if (!rules.load && table.key.some((column) => operation.key[column] == null))
       reject(`The key must have: ${table.key.join(', ')}.`);
-    const found = await (rules.load
-      ? rules.load(operation, asked)
-      : tx.query(selectRow(table, operation.key)));
+    const found = await (rules.load ? rules.load(operation, asked) : loadRow(tx, table, operation));
     row = [found].flat()[0] ?? reject('There is no such row.');
     if (table.key.some((column) => row![column] == null))
       throw new Error(`load must return the primary key of ${table.name}.`);
@@ -185,7 +189,9 @@ async function applyOne<Context>(
 
   await rules.before?.(operation, step);
   progress.parameters = Object.keys(operation.values);
-  const [written] = await tx.query(writeRow(table, operation, row!));
+  const [written] = await tx.query(writeRow(table, operation, row!, !!rules.after));
   progress.parameters = [];
-  await rules.after?.(operation, { ...asked, row: written ?? reject('There is no such row.') });
+  // A policy skips a row without an error. So may a trigger that does the write in its own way, which is no failure.
+  if (!written && (rules.after || (row && table.hasPolicies))) reject('There is no such row.');
+  await rules.after?.(operation, { ...asked, row: written! });
 }
