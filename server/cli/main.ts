@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { init } from './init.ts';
 import { serve } from './serve.ts';
+import { printSql } from './sql.ts';
 
 const USAGE = `Usage:
   live-template init [DIR]     Write a page and a channels file
@@ -11,13 +12,21 @@ const USAGE = `Usage:
     --origin URL               Let pages on this origin connect. May be repeated
     --redis URL                Share broadcasts and presence with other servers
     --metrics                  Serve Prometheus metrics at /live_state/metrics
-    --watch                    Reload the channels when their files change`;
+    --watch                    Reload the channels when their files change
+  live-template sql            Print what an administrator runs in Postgres, for connect's setup: false
+    --role NAME                Let this role use our schema
+    --live TABLE[:COLUMN,…]    Follow a table for live queries that filter on these columns. May be repeated
+    --listen TABLE             Follow a table for listeners. May be repeated
+    --feed wal                 Use a publication in place of triggers
+    --publication NAME         Default: live_template
+    --subscribers-ready        The subscribers of a publication of all tables have our tables too`;
 
 const [command, ...args] = process.argv.slice(2);
 try {
   if (!command || [command, ...args].some((word) => word === '--help' || word === '-h')) console.log(USAGE);
   else if (command === 'serve') await serve(args);
   else if (command === 'init') await init(args);
+  else if (command === 'sql') printSql(args);
   else throw new Error(`There is no command "${command}".\n\n${USAGE}`);
 } catch (error) {
   const { message, code } = error as NodeJS.ErrnoException;

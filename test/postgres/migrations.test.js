@@ -34,3 +34,16 @@ it.each(versions)('what version %i stored opens whole', async (version) => {
   await listener.replay();
   expect(names).toEqual(version < 2 ? ['new'] : ['waiting', 'new', 'aside']);
 });
+
+it.each(versions)('a restore of version %i without its rows opens', async (version) => {
+  const url = await postgres.newDatabase();
+  await psql(url, 'create table people (id int primary key, name text)');
+  for (const step of versions.slice(0, version))
+    await psql(url, readFileSync(`test/fixtures/schema-${step}.sql`, 'utf8'));
+  const tables = await psql(url, `select tablename from pg_tables where schemaname = 'live_template'`);
+  await psql(url, `truncate ${tables.map(({ tablename }) => `live_template.${tablename}`).join()}`);
+  const { write } = await open(url);
+  expect(await write('select version, position from live_template.version, live_template.log_head')).toEqual([
+    { version: versions.at(-1), position: '0' },
+  ]);
+});

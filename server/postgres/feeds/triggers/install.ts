@@ -114,22 +114,24 @@ async function rightsOn(session: Session, table: Table, triggers: Trigger[]): Pr
 }
 
 /**
- * Installs the triggers that `missing` gives, or replaces those of their names. `flags` make `live-template sql`
+ * Installs the triggers that `missing` gives, or replaces those of their names. `flag` makes `live-template sql`
  * print the same. `missing` is asked under the install lock, since another server may be adding or dropping them.
  */
 export async function installTriggers(
   sessions: Sessions,
   table: Table,
-  flags: string[],
+  flag: '--live' | '--listen',
   missing: (session: Session) => Promise<Trigger[]>,
 ): Promise<void> {
-  const byCommand = `run what this prints: npx live-template sql ${flags.map(forShell).join(' ')}`;
   await installing(sessions, async (session) => {
     const triggers = await missing(session);
     const rights = triggers.length ? await rightsOn(session, table, triggers) : undefined;
     if (!rights) return;
+    const columns = triggers[0]!.arguments?.map(quoteName).join(',');
+    const target = columns ? `${table.name}:${columns}` : table.name;
+    const byCommand = `An administrator must run what this prints: npx live-template sql ${flag} ${forShell(target)}`;
     if (!sessions.maySetUp || rights.wouldWeaken)
-      throw new Error(`${table.name} lacks a trigger of ours. An administrator must ${byCommand}`);
+      throw new Error(`${table.name} lacks our triggers${columns ? ` for ${columns}` : ''}. ${byCommand}`);
     const refusal = `The role ${rights.role} may not put a trigger on ${table.name}`;
     const grants = rights.missingGrants.map((grant) => `grant ${grant} to ${rights.role}`);
     if (grants.length) throw new Error(`${refusal}. As its owner, run: ${grants.join('; ')}`);
@@ -142,7 +144,7 @@ export async function installTriggers(
       DROP_UNUSED_FUNCTIONS,
     ]).catch((error: unknown) => {
       if (codeOf(error) !== NO_PRIVILEGE) throw error;
-      throw new Error(`${refusal} (${(error as Error).message}). An administrator must ${byCommand}`, {
+      throw new Error(`${refusal} (${(error as Error).message}). ${byCommand}`, {
         cause: error,
       });
     });

@@ -30,14 +30,18 @@ export const LOG_TRIGGERS: Trigger[] = [
   },
 ];
 
+/** SQL, about the `pg_class` row `c`. */
+export const HAS_LOG_TRIGGERS = LOG_TRIGGERS.map(hasTrigger).join(' and ');
+
 export async function hasLogTriggers(source: Session | Sessions, table: Table): Promise<boolean> {
-  const hasAll = raw(LOG_TRIGGERS.map(hasTrigger).join(' and '));
-  const rows = await source.query(sql`select from pg_class c where oid = ${table.id} and ${hasAll}`);
+  const rows = await source.query(
+    sql`select from pg_class c where oid = ${table.id} and ${raw(HAS_LOG_TRIGGERS)}`,
+  );
   return rows.length > 0;
 }
 
 export const installLogTriggers = (sessions: Sessions, table: Table): Promise<void> =>
-  installTriggers(sessions, table, ['--listen', table.name], async (session) =>
+  installTriggers(sessions, table, '--listen', async (session) =>
     (await hasLogTriggers(session, table)) ? [] : LOG_TRIGGERS,
   );
 

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Table, TableInfo } from '../../statements/catalog.ts';
 import { register, retire } from '../../listeners/registry.ts';
 import type { Sessions } from '../../statements/session.ts';
-import { quoteName, raw, sql } from '../../statements/sql.ts';
+import { raw, sql } from '../../statements/sql.ts';
 import { ChangeLog } from './change-log.ts';
 import type { ChangeFeed, Signals, Take } from '../feed.ts';
 import { hasLogTriggers, installLogTriggers, sweepListeners } from './log-trigger.ts';
@@ -44,7 +44,7 @@ export class TriggerFeed implements ChangeFeed {
   }
 
   watch(table: Table): Promise<void> {
-    return installTriggers(this.sessions, table, ['--live', table.name], async (session) => {
+    return installTriggers(this.sessions, table, '--live', async (session) => {
       const done = await session.query(
         sql`select from pg_class c where oid = ${table.id} and ${this.isWatched}`,
       );
@@ -53,8 +53,7 @@ export class TriggerFeed implements ChangeFeed {
   }
 
   watchColumns(table: Table, columns: string[]): Promise<void> {
-    const flags = ['--live', `${table.name}:${columns.map(quoteName).join(',')}`];
-    return installTriggers(this.sessions, table, flags, (session) =>
+    return installTriggers(this.sessions, table, '--live', (session) =>
       missingKeyTriggers(session, table, columns),
     );
   }
