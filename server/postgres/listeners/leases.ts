@@ -16,7 +16,9 @@ export class Leases {
 
   async #connect(): Promise<Wire> {
     const wire = await this.driver.dedicate!(BEAT_MS);
-    void wire.lost.then(() => wire === this.#wire && this.close());
+    void wire.lost.then(() => {
+      if (wire === this.#wire) this.close();
+    });
     this.#wire = wire;
     this.#heartbeat = setInterval(
       () => void this.#queue.add(() => wire.script('select')).catch(() => undefined),

@@ -59,7 +59,10 @@ export class Delivery {
     if (result === undefined) return;
     const { timeoutMs } = this.options;
     await new Promise((resolve, reject) => {
-      const end = (): unknown => (clearTimeout(timer), this.#running.delete(giveUp));
+      const end = (): void => {
+        clearTimeout(timer);
+        this.#running.delete(giveUp);
+      };
       const giveUp = (why: string): void => {
         end();
         reject(new Error(why));

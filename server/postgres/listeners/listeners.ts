@@ -2,8 +2,9 @@ import { reuse } from '../../dependencies.ts';
 import type { TableInfo } from '../statements/catalog.ts';
 import { codeOf, LOCK_TIMEOUT } from '../drivers/driver.ts';
 import type { ChangeFeed, RawChange } from '../feeds/feed.ts';
+import { releaseTables } from '../feeds/wal/undo.ts';
 import type { Sessions } from '../statements/session.ts';
-import { onAbort, pause } from '../../common/waiting.ts';
+import { pause } from '../../common/waiting.ts';
 import { ChangeDecoder } from './decoder.ts';
 import {
   checkFilter,
@@ -23,7 +24,7 @@ import {
 } from './listener.ts';
 import { persevere } from '../drivers/persevere.ts';
 import { isRegistered, register, retire } from './registry.ts';
-import { describeTables, hasSameIds, keepUp } from './tables.ts';
+import { describeTables, hasSameIds, withUpkeep } from './tables.ts';
 
 const LOCK_PATIENCE_MS = 30_000;
 /** How long stopping waits for a handler, which may itself be what is stopping it. */
@@ -135,50 +136,45 @@ export class Listeners {
   ): Promise<void> {
     const { sessions, feed } = this;
     if (!(await isRegistered(sessions, name))) return void stop();
-    const term = new AbortController();
-    const { signal } = term;
-    const release = await this.#leases.take(name, () => term.abort());
+    const leaseLost = new AbortController();
+    const release = await this.#leases.take(name, () => leaseLost.abort());
     if (!release) return;
-    const stopHearing = onAbort(stopping, () => term.abort());
 
-    const upkeep = keepUp(
-      `The listener "${name}"`,
-      sessions,
-      feed,
-      tableNamesOf(filter),
-      signal,
-      async (current) => {
-        // Another server may have removed the listener.
-        if (!(await isRegistered(sessions, name))) return term.abort();
-        if (hasSameIds(current, tables)) return;
+    async function check(current: TableInfo[]): Promise<boolean> {
+      // Another server may have removed the listener.
+      if (!(await isRegistered(sessions, name))) return false;
+      if (!hasSameIds(current, tables)) {
         await register(sessions, name, feed.kind, current);
         tables.splice(0, tables.length, ...current);
-      },
-    );
-
+      }
+      return true;
+    }
     const decoder = new ChangeDecoder(sessions, tables);
     const narrow = compileFilter(filter);
-    async function take(raws: RawChange[]): Promise<void> {
-      const make = async (): Promise<Change[]> =>
-        (await decoder.decode(raws)).map(narrow).filter((change) => change !== undefined);
-      const changes = await make();
-      if (changes.length) await delivery.deliver(changes, make, signal);
+    async function follow(signal: AbortSignal): Promise<void> {
+      async function take(raws: RawChange[]): Promise<void> {
+        const make = async (): Promise<Change[]> =>
+          (await decoder.decode(raws)).map(narrow).filter((change) => change !== undefined);
+        const changes = await make();
+        if (changes.length) await delivery.deliver(changes, make, signal);
+      }
+      try {
+        await feed.follow(name, tables, take, signal);
+      } catch (error) {
+        if (!signal.aborted && (await isRegistered(sessions, name))) throw error;
+      }
     }
-    try {
-      await feed.follow(name, tables, take, signal);
-    } catch (error) {
-      if (!signal.aborted && (await isRegistered(sessions, name))) throw error;
-    } finally {
-      term.abort();
-      stopHearing();
-      await upkeep;
-      await release();
-    }
+    const signals = [stopping, leaseLost.signal];
+    const upkeep = { what: `The listener "${name}"`, tableNames: tableNamesOf(filter), signals, check };
+    await withUpkeep(sessions, feed, upkeep, follow).finally(release);
   }
 
   async remove(name: string): Promise<void> {
     await this.#running.get(name)?.();
     await retire(this.sessions, name);
+    await releaseTables(this.sessions).catch((error: unknown) =>
+      this.sessions.logger.warn((error as Error).message),
+    );
   }
 
   async close(): Promise<void> {

@@ -6,7 +6,6 @@ import { snapshot } from '../../state/snapshot.ts';
 import type { TableInfo } from '../statements/catalog.ts';
 import type { ChangeFeed } from '../feeds/feed.ts';
 import type { Sessions } from '../statements/session.ts';
-import { onAbort } from '../../common/waiting.ts';
 import { ChangeDecoder } from './decoder.ts';
 import {
   checkFilter,
@@ -17,7 +16,7 @@ import {
   type Filter,
 } from './filter.ts';
 import { persevere } from '../drivers/persevere.ts';
-import { describeTables, hasSameIds, keepUp } from './tables.ts';
+import { describeTables, hasSameIds, withUpkeep } from './tables.ts';
 
 /** Starting a tap takes locks, so it outlasts its last subscriber for a while. */
 const LINGER_MS = 30_000;
@@ -74,8 +73,11 @@ export class Subscriptions {
     return () => {
       if (!group.subscribers.delete(subscriber) || group.subscribers.size) return;
       tap.groups.delete(key);
-      if (!tap.groups.size)
-        tap.linger = setTimeout(() => (this.#taps.delete(tapKey), tap.stop.abort()), LINGER_MS).unref();
+      if (tap.groups.size) return;
+      tap.linger = setTimeout(() => {
+        this.#taps.delete(tapKey);
+        tap.stop.abort();
+      }, LINGER_MS).unref();
     };
   }
 
@@ -84,8 +86,8 @@ export class Subscriptions {
       if (tables) checkFilterColumns(filter, tables);
     } catch (error) {
       const { message } = error as Error;
-      if (this.#logged.size < this.#logged.add(message).size)
-        this.sessions.logger.error(`db.changes: ${message}`);
+      if (!this.#logged.has(message)) this.sessions.logger.error(`db.changes: ${message}`);
+      this.#logged.add(message);
     }
   }
 
@@ -96,30 +98,19 @@ export class Subscriptions {
       const tables = (tap.tables = await describeTables(sessions, names));
       for (const { filter } of tap.groups.values()) this.#check(tables, filter);
       const decoder = new ChangeDecoder(sessions, tables);
-      const term = new AbortController();
-      const stopHearing = onAbort(tap.stop.signal, () => term.abort());
-      const upkeep = keepUp(
-        'db.changes',
-        sessions,
-        this.feed,
-        names,
-        term.signal,
-        (current) => hasSameIds(current, tables) || term.abort(),
+      const check = (current: TableInfo[]): boolean => hasSameIds(current, tables);
+      const upkeep = { what: 'db.changes', tableNames: names, signals: [tap.stop.signal], check };
+      await withUpkeep(sessions, this.feed, upkeep, (signal) =>
+        this.feed.tap(tables, async (raws) => pass(tap, await decoder.decode(raws)), signal),
       );
-      try {
-        await this.feed.tap(tables, async (raws) => pass(tap, await decoder.decode(raws)), term.signal);
-      } finally {
-        term.abort();
-        stopHearing();
-        await upkeep;
-      }
     });
     return tap;
   }
 
   async close(): Promise<void> {
     this.#closed = true;
-    await Promise.all([...this.#taps.values()].map(({ stop, ended }) => (stop.abort(), ended)));
+    for (const { stop } of this.#taps.values()) stop.abort();
+    await Promise.all([...this.#taps.values()].map(({ ended }) => ended));
   }
 }
 

@@ -28,8 +28,8 @@ export interface TableInfo extends Table {
 }
 
 /** Looks up `people` or `crm.people`, as SQL would read that name. */
-export async function describeTable({ query }: Pick<Transaction, 'query'>, name: string): Promise<TableInfo> {
-  const [found] = await query<TableInfo>(sql`
+export async function describeTable(source: Pick<Transaction, 'query'>, name: string): Promise<TableInfo> {
+  const [found] = await source.query<TableInfo>(sql`
     select c.oid as id, format('%I.%I', n.nspname, c.relname) as name, n.nspname as schema, c.relname as table, c.relispartition as "isPartition",
       (select coalesce(json_agg(json_build_object('name', attname, 'dataTypeID', atttypid::int8, 'notNull', attnotnull,
           'type', coalesce(e.typname, t.typname), 'isArray', e.oid is not null,

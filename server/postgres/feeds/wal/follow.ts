@@ -51,7 +51,10 @@ export async function followSlot(
   );
 
   let isOver = false;
-  const end = (): void => ((isOver = true), bell.ring());
+  const end = (): void => {
+    isOver = true;
+    bell.ring();
+  };
   const streaming = stream.run(slot).finally(end);
   streaming.catch(() => undefined);
   const stopHearing = onAbort(signal, end);

@@ -120,7 +120,9 @@ export class Pgoutput {
       this.reader.commit(this.#begin.txid, bytes.readBigUInt64BE(10));
     } else if (tag === 'R') this.#relation();
     else if (tag === 'T') {
-      for (let [left] = [this.#int(4), this.#int(1)]; left; left--) this.#change('truncate', this.#int(4));
+      const count = this.#int(4);
+      this.#at++; // Its options.
+      for (let left = count; left; left--) this.#change('truncate', this.#int(4));
     } else if (tag === 'M') {
       this.#at += 9;
       this.reader.message(this.#name(), this.#text(this.#int(4)));

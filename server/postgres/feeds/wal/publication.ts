@@ -1,14 +1,16 @@
 import type { Table } from '../../statements/catalog.ts';
-import { codeOf, NO_PRIVILEGE } from '../../drivers/driver.ts';
+import { codeOf, LOCK_TIMEOUT, NO_PRIVILEGE } from '../../drivers/driver.ts';
 import type { Session, Sessions } from '../../statements/session.ts';
 import { quoteName, raw, sql, type Sql } from '../../statements/sql.ts';
-import { installing, SHORT_LOCK_WAIT } from '../triggers/install.ts';
+import { installing, runSetup, SHORT_LOCK_WAIT } from '../triggers/install.ts';
+import { lockBriefly } from './lock.ts';
+import { PUBLICATIONS, rememberIdentities, rememberMember } from './undo.ts';
 
 /** What Postgres answers to an update or delete of a published table that it could not publish. */
 const WOULD_FAIL = ['55000', '42P10'];
+const BUSY_MS = 400;
 
-interface Member {
-  name: string;
+interface Member extends Table {
   isPublished: boolean;
   isNarrowed: boolean;
   isLogged: boolean;
@@ -23,6 +25,8 @@ export class Publication {
   readonly covers: Sql;
   readonly #narrows: Sql;
   readonly #quoted: string;
+  /** The last table that a long transaction held. Each of its partitions would wait for that again. */
+  #busy: { name: string; until: number; error: Error } | undefined;
 
   constructor(
     private readonly sessions: Sessions,
@@ -66,7 +70,7 @@ export class Publication {
 
   async #describe(session: Session, table: Table): Promise<Member | undefined> {
     const [member] = await session.query<Member>(sql`
-      select format('%s.%I', c.relnamespace::regnamespace, c.relname) as name, ${this.covers} as "isPublished", c.relpersistence = 'p' as "isLogged",
+      select c.oid as id, format('%s.%I', c.relnamespace::regnamespace, c.relname) as name, ${this.covers} as "isPublished", c.relpersistence = 'p' as "isLogged",
         c.relkind = 'p' and not p.pubviaroot as "needsViaRoot",
         ${this.#narrows} as "isNarrowed",
         (select coalesce(json_agg(json_build_object('name', format('%s.%I', l.relnamespace::regnamespace, l.relname), 'isFull', l.relreplident = 'f')), '[]')
@@ -104,8 +108,7 @@ export class Publication {
       select from pg_class c where oid = ${table.id} and relreplident = 'd'
         and not ${columns}::name[] <@ array(select attname from pg_index, pg_attribute
           where indrelid = c.oid and indisprimary and attrelid = c.oid and attnum = any (indkey))
-        and not exists (select from pg_publication, pg_get_publication_tables(pubname::text) where pubname <> ${this.name}
-          and coalesce(pg_partition_root(relid), relid) = coalesce(pg_partition_root(c.oid), c.oid))`);
+        and ${PUBLICATIONS} <@ array(select oid from pg_publication where pubname = ${this.name})`);
     if (lacking.length) await this.add(table, true);
   }
 
@@ -113,7 +116,7 @@ export class Publication {
   add(table: Table, wholeRows: boolean): Promise<void> {
     return installing(this.sessions, async (session) => {
       const member = await this.#describe(session, table);
-      if (!member) return;
+      if (!member || (member.isPublished && !member.needsViaRoot && !wholeRows)) return;
       const { name, family } = member;
       if (!member.isLogged)
         throw new Error(
@@ -127,10 +130,9 @@ export class Publication {
         throw new Error(
           `${name} is partitioned. Run: alter publication ${this.#quoted} set (publish_via_partition_root = true)`,
         );
+      const narrow = family.filter(({ isFull }) => wholeRows && !isFull).map((part) => part.name);
       const statements = [
-        ...family
-          .filter(({ isFull }) => wholeRows && !isFull)
-          .map((part) => `alter table ${part.name} replica identity full`),
+        ...narrow.map((part) => `alter table ${part} replica identity full`),
         ...(member.isPublished ? [] : [`alter publication ${this.#quoted} add table only ${name}`]),
       ];
       if (!statements.length) return this.#checkStillWritable(session, member);
@@ -139,11 +141,18 @@ export class Publication {
           `A new partition of ${name} had no replica identity full, so its old rows were missing until now. Set that when you create one.`,
         );
       }
+      if (this.#busy?.name === name && Date.now() < this.#busy.until) throw this.#busy.error;
       try {
-        await session.wire.script(statements.join('; '));
-        // What a transaction that is under way has written already would never be published.
-        await session.wire.script(`lock table ${name} in share mode`);
+        if (this.sessions.maySetUp) {
+          // What a transaction that is under way has written already would never be published.
+          await lockBriefly(session, narrow.length ? 'everyone' : 'writers', member);
+          if (narrow.length) await rememberIdentities(session, this.name, narrow);
+        }
+        await runSetup(this.sessions, session, statements);
+        if (!member.isPublished) await rememberMember(session, this.name, name);
       } catch (error) {
+        if (codeOf(error) === LOCK_TIMEOUT)
+          this.#busy = { name, until: Date.now() + BUSY_MS, error: error as Error };
         if (codeOf(error) !== NO_PRIVILEGE) throw error;
         throw new Error(
           `This role may not publish ${name} (${(error as Error).message}). As an admin, run: ${statements.join('; ')}`,

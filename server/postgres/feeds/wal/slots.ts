@@ -12,7 +12,7 @@ const [NO_FREE_SLOT, NO_FREE_SENDER, IN_USE, EXISTS, MISSING, UNUSABLE] = [
   '55000',
 ];
 
-const TIMED_OUT = '57014';
+export const TIMED_OUT = '57014';
 
 const CREATE_MS = 30_000;
 

@@ -13,10 +13,15 @@ import { followSlot, Parts } from './follow.ts';
 import { Publication } from './publication.ts';
 import { checkReplication, claimSlot, keepSlot } from './slots.ts';
 import { WalStream, type WalSettings } from './stream.ts';
+import { TableLease } from './table-lease.ts';
+import { releaseTables } from './undo.ts';
 import { WrittenRows } from './written-rows.ts';
 
 /** A slot cannot be made while an older transaction is open. Live queries are polled until it is. */
 const START_PATIENCE_MS = 3_000;
+const RELEASE_MS = 5_000;
+/** `needs` may omit a table whose query is still starting. */
+const GRACE_MS = 2_000;
 
 /** Changes by logical replication. Live queries and taps share one temporary slot, and each listener has its own. */
 export class WalFeed implements ChangeFeed {
@@ -26,7 +31,10 @@ export class WalFeed implements ChangeFeed {
   readonly #publication: Publication;
   readonly #taps = new Set<{ tables: Table[]; take: Take; queue: Queue }>();
   readonly #stopping = new AbortController();
-  #watched = new Set<number>();
+  readonly #lease: TableLease;
+  /** When live queries last needed each table. */
+  readonly #neededAt = new Map<number, number>();
+  #releasing: Promise<void> | undefined;
   #echoes: Echoes | undefined;
   #ended: Promise<void> | undefined;
 
@@ -45,7 +53,12 @@ export class WalFeed implements ChangeFeed {
     private readonly settings: WalSettings,
   ) {
     this.#publication = new Publication(sessions, settings.publication);
-    this.isWatched = this.#publication.covers;
+    this.#lease = new TableLease(sessions, () => {
+      const tapped = [...this.#taps].flatMap(({ tables }) => tables.map(({ id }) => id));
+      return this.#stopping.signal.aborted ? [] : [...this.#neededAt.keys(), ...tapped];
+    });
+    // Without our lease, other servers could take a table out and put it back unnoticed.
+    this.isWatched = sql`(${this.#publication.covers} and ${this.#lease.covers})`;
   }
 
   get reachable(): boolean {
@@ -54,12 +67,20 @@ export class WalFeed implements ChangeFeed {
 
   async start(signals: Signals): Promise<void> {
     await this.#publication.createOrAdopt();
+    const { signal } = this.#stopping;
+    this.#releasing = persevere('The publication', this.sessions.logger, signal, async () => {
+      await pause(RELEASE_MS, signal);
+      if (!signal.aborted) await this.#release();
+    });
     await new Promise<void>((resolve, reject) => {
       let isStarting = true;
-      const started = (): void => ((isStarting = false), resolve());
-      void pause(START_PATIENCE_MS, this.#stopping.signal).then(started);
+      const started = (): void => {
+        isStarting = false;
+        resolve();
+      };
+      void pause(START_PATIENCE_MS, signal).then(started);
       let tries = 0;
-      this.#ended = persevere('The log feed', this.sessions.logger, this.#stopping.signal, async () => {
+      this.#ended = persevere('The log feed', this.sessions.logger, signal, async () => {
         try {
           // The last stream may have ended because someone dropped the publication.
           if (tries++ > 0) await this.#publication.createOrAdopt();
@@ -117,7 +138,12 @@ export class WalFeed implements ChangeFeed {
     try {
       await stream.run(`live_template_tmp_${randomBytes(8).toString('hex')}`, {
         temporary: true,
-        onStart: () => ((this.#echoes = echoes).start(), signals.gap(), onStart()),
+        onStart: () => {
+          this.#echoes = echoes;
+          echoes.start();
+          signals.gap();
+          onStart();
+        },
       });
     } finally {
       stopHearing();
@@ -132,14 +158,22 @@ export class WalFeed implements ChangeFeed {
     return this.#taps.size > 0 && [...this.#taps].some(({ tables }) => tables.some(({ id }) => id === table));
   }
 
-  async close(): Promise<void> {
-    this.#stopping.abort();
-    await this.#ended;
+  async #release(): Promise<void> {
+    await this.#lease.renew();
+    await releaseTables(this.sessions);
   }
 
-  watch(table: Table): Promise<void> {
-    this.#watched.add(table.id);
-    return this.#publication.add(table, false);
+  async close(): Promise<void> {
+    this.#stopping.abort();
+    await Promise.all([this.#ended, this.#releasing]);
+    // What fails here is left to the next server.
+    if (this.#releasing && this.sessions.line.reachable) await this.#release().catch(() => undefined);
+  }
+
+  async watch(table: Table): Promise<void> {
+    this.#neededAt.set(table.id, Date.now());
+    await this.#lease.renew();
+    await this.#publication.add(table, false);
   }
 
   /** The log has every column of a new row, but of an old one only its key, unless the table is told otherwise. */
@@ -148,7 +182,9 @@ export class WalFeed implements ChangeFeed {
   }
 
   needs(tableIds: number[]): void {
-    this.#watched = new Set(tableIds);
+    const now = Date.now();
+    for (const id of tableIds) this.#neededAt.set(id, now);
+    for (const [id, at] of this.#neededAt) if (at < now - GRACE_MS) this.#neededAt.delete(id);
   }
 
   keyOf(expression: string): string {
@@ -176,10 +212,16 @@ export class WalFeed implements ChangeFeed {
   }
 
   async tap(tables: Table[], take: Take, signal: AbortSignal): Promise<void> {
-    for (const table of tables) await this.record(table);
-    const tap = { tables, take, queue: new Queue() };
+    // It gets no changes until they have their old rows.
+    const tap = { tables, take: (() => Promise.resolve()) as Take, queue: new Queue() };
     this.#taps.add(tap);
-    await new Promise<void>((resolve) => onAbort(signal, resolve));
-    this.#taps.delete(tap);
+    try {
+      await this.#lease.renew();
+      for (const table of tables) await this.record(table);
+      tap.take = take;
+      await new Promise<void>((resolve) => onAbort(signal, resolve));
+    } finally {
+      this.#taps.delete(tap);
+    }
   }
 }
