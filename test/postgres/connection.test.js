@@ -1,13 +1,13 @@
-import { spawn } from 'node:child_process';
-import { chmodSync, writeFileSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { chmodSync, chownSync } from 'node:fs';
 import { join as joinPath } from 'node:path';
 import { connect, sql } from 'live-template-kit/postgres';
 import { channel } from 'live-template-kit/server';
 import pg from 'pg';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { onPath } from '../../scripts/browsers.js';
-import { open, usePostgres } from '../support/database.js';
-import { freePort, NOBODY, printed, psql } from '../support/postgres-server.js';
+import { KINDS, open, optionsFor, usePostgres } from '../support/database.js';
+import { NOBODY, psql, startPostgres } from '../support/postgres-server.js';
 import { cli, folderWith } from '../support/process.js';
 import { startProxy } from '../support/proxy.js';
 import { deferred, join, start, when } from '../support/wire.js';
@@ -147,6 +147,13 @@ describe('connect', () => {
     for (const target of [undefined, '', 'mysql://localhost/x', ' postgres://x'])
       await expect(connect(target)).rejects.toThrow('URL or a folder');
     await expect(connect(postgres.url(), { pool: 1 })).rejects.toThrow('no option "pool"');
+    await expect(connect(postgres.url(), { setup: 'false' })).rejects.toThrow('true or false');
+    await expect(connect(postgres.url(), { listenUrl: '' })).rejects.toThrow('listenUrl is the direct');
+    await expect(connect(folderWith(), { listenUrl: postgres.url() })).rejects.toThrow(
+      'listenUrl is the direct',
+    );
+    for (const timeZone of ['Mars/Olympus', '+02:00', 'UTC+2', 'IST', "UTC'", '', 2, null])
+      await expect(connect(postgres.url(), { timeZone })).rejects.toThrow(/is not known.*timeZone/);
     await expect(connect(postgres.url('absent'))).rejects.toThrow(/does not exist.*Check the URL/);
     await expect(connect(postgres.url('postgres', 'absent'))).rejects.toThrow(
       /does not exist.*Check the URL/,
@@ -171,29 +178,73 @@ describe('connect', () => {
     await expect(connect(url)).rejects.toThrow(/version 99.*Upgrade/);
   });
 
-  const pgbouncer = onPath('pgbouncer');
-  it.skipIf(!pgbouncer)(
-    'refuses a transaction pooler, and takes one in session mode (needs pgbouncer)',
-    async () => {
-      const port = await freePort();
-      const target = `host=127.0.0.1 port=${postgres.port} dbname=postgres user=postgres`;
-      const folder = folderWith();
-      chmodSync(folder, 0o755);
-      writeFileSync(
-        joinPath(folder, 'ini'),
-        `[databases]\nsession = ${target} pool_mode=session\ntransaction = ${target} pool_mode=transaction\n` +
-          `[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = ${port}\nauth_type = any\nunix_socket_dir =\n`,
-      );
-      const child = spawn(pgbouncer, ['ini'], { cwd: folder, ...NOBODY });
-      onTestFinished(() => child.kill('SIGKILL'));
-      await printed(child, /process up/);
-      await expect(connect(`postgres://postgres@127.0.0.1:${port}/transaction`)).rejects.toThrow(
-        /transaction pooler.*direct URL/,
-      );
-      const { db } = await open(`postgres://postgres@127.0.0.1:${port}/session`);
-      expect(await db.query(sql`select 1 as n`)).toEqual([{ n: 1 }]);
+  it.each(KINDS)(
+    'takes a time zone on %s, and still gives moments in UTC',
+    async (kind) => {
+      const target = kind === 'pglite' ? folderWith() : await postgres.newDatabase();
+      const { db } = await open(target, { ...optionsFor(kind), timeZone: 'America/St_Johns' });
+      await db.query(sql`create table t (id int primary key, at timestamptz[], day date)`);
+      const heard = [];
+      await db.onChange('zone', { table: 't' }, ([{ record }]) => void heard.push(record));
+      // Before 1935, the zone's offset had seconds.
+      const at = [
+        '2026-01-01T01:00:00.000001Z',
+        '1800-03-01T00:00:00Z',
+        '0001-01-01T00:00:00Z',
+        '290000-01-01T00:00:00Z',
+        '0044-03-15T01:00:00+00 BC',
+        'infinity',
+      ];
+      const rows = await db.query(sql`
+      insert into t values (1, ${at.map((moment) => moment.replace('T', ' '))}, ${at[0]}::timestamptz::date) returning *`);
+      expect(rows).toEqual([{ id: 1, at, day: '2025-12-31' }]);
+      await expect.poll(() => heard).toEqual(rows);
+      await db.removeListener('zone');
     },
+    60_000,
   );
+
+  it.skipIf(!onPath('openssl'))('names the remedy for each TLS mistake (needs openssl)', async () => {
+    const cwd = folderWith({ hba: 'hostssl all all 127.0.0.1/32 trust\nhostssl all all ::1/128 trust' });
+    const file = (name) => joinPath(cwd, name);
+    const certify = (name, more = '') =>
+      execFileSync(
+        'openssl',
+        `req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /CN=${name} -keyout ${name}.key -out ${name}.crt${more}`.split(
+          ' ',
+        ),
+        { cwd, stdio: 'ignore' },
+      );
+    certify('authority');
+    certify('stranger');
+    certify('localhost', ' -CA authority.crt -CAkey authority.key');
+    chmodSync(cwd, 0o755);
+    if (NOBODY.uid) chownSync(file('localhost.key'), NOBODY.uid, NOBODY.gid);
+    const secure = await startPostgres({
+      ssl: 'on',
+      ssl_cert_file: file('localhost.crt'),
+      ssl_key_file: file('localhost.key'),
+      hba_file: file('hba'),
+    });
+    onTestFinished(() => secure.remove());
+    const url = secure.url().replace('127.0.0.1', 'localhost');
+    const trusting = `?sslmode=verify-full&sslrootcert=${file('authority.crt')}`;
+    for (const [wrong, remedy] of [
+      [`${url}?sslmode=require`, 'Add sslrootcert='],
+      [`${url}?sslrootcert=${file('stranger.crt')}`, 'Add sslrootcert='],
+      [`${url}?sslrootcert=${file('absent.crt')}`, /absent.crt.*Check the files/],
+      [`${url}${trusting}&sslcert=${file('hba')}&sslkey=${file('hba')}`, 'Check the files'],
+      [url, 'add sslmode=verify-full'],
+      [`${secure.url()}${trusting}&host=127.1`, 'host name that its certificate is for'],
+      [`${postgres.url()}?sslmode=verify-full`, 'sslmode=disable'],
+    ]) {
+      await expect(connect(wrong, { waitMs: 600_000 }), wrong).rejects.toThrow(remedy);
+    }
+    const { db } = await open(url + trusting, { feed: 'wal' });
+    expect(await db.query(sql`select ssl from pg_stat_ssl where pid = pg_backend_pid()`)).toEqual([
+      { ssl: true },
+    ]);
+  });
 
   it('refuses a second process on a PGlite folder, and opens it again after kill -9 with every answered event', async () => {
     const cwd = folderWith({

@@ -22,6 +22,8 @@ export interface Wire {
   script(text: string): Promise<Result[]>;
   /** Resolves if the connection is lost while it is held. */
   readonly lost: Promise<void>;
+  /** Behind a pooler: the backend's own values of the settings that we set for this transaction. */
+  readonly overridden?: Record<string, string>;
   release(): void;
 }
 
@@ -40,6 +42,8 @@ export interface Line extends EventEmitter<LineEvents> {
 
 export interface Driver {
   readonly line: Line;
+  /** How the driver's own package converts values, which is what query builders expect. */
+  readonly native: { parse(cell: Cell, type: number): unknown; prepare(parameter: unknown): unknown };
   /** A statement that takes longer than `patienceMs` counts as a lost connection. */
   acquire(patienceMs?: number): Promise<Wire>;
   /** A connection outside the pool, closed on `release`. An embedded database has none. */
@@ -48,17 +52,19 @@ export interface Driver {
 }
 
 /** These decide how values are written as text. */
-export const TEXT_SETTINGS = {
-  timezone: 'UTC',
+export const textSettings = (timezone: string): Record<string, string> => ({
+  timezone,
   datestyle: 'ISO',
   intervalstyle: 'iso_8601',
   bytea_output: 'hex',
   extra_float_digits: '1',
-};
+});
 
-export const SET_TEXT_SETTINGS = Object.entries(TEXT_SETTINGS).map(
-  ([name, value]) => `set ${name} = '${value}'`,
-);
+export const setEach = (settings: Record<string, string>, scope?: 'local'): string[] =>
+  Object.entries(settings).map(([name, value]) => `${scope ? 'set local' : 'set'} ${name} = '${value}'`);
+
+/** For the feeds. Servers with different time zones may share one, so it is always in UTC. */
+export const SET_TEXT_SETTINGS = setEach(textSettings('UTC'));
 
 export class Unreachable extends Refusal {
   /** `sent`: the database may have got the statement. */

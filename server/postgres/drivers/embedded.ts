@@ -4,7 +4,7 @@ import { join, resolve } from 'node:path';
 import type * as PGliteModule from '@electric-sql/pglite';
 import { Queue } from '../../common/queue.ts';
 import { importPeer } from '../../peer.ts';
-import { CHANNELS, SET_TEXT_SETTINGS, Unreachable } from './driver.ts';
+import { CHANNELS, setEach, textSettings, Unreachable } from './driver.ts';
 import type { Cell, Driver, Field, Line, LineEvents, Result, Wire } from './driver.ts';
 import { lockFolder } from './folder-lock.ts';
 
@@ -45,8 +45,8 @@ export class EmbeddedDriver extends EventEmitter<LineEvents> implements Driver, 
   readonly #turns = new Queue();
   #closed = false;
 
-  static async open(path: string): Promise<EmbeddedDriver> {
-    const { PGlite, protocol } = await importPeer(
+  static async open(path: string, timeZone: string): Promise<EmbeddedDriver> {
+    const { PGlite, protocol, types } = await importPeer(
       '@electric-sql/pglite',
       'An embedded database',
       () => import('@electric-sql/pglite'),
@@ -57,13 +57,20 @@ export class EmbeddedDriver extends EventEmitter<LineEvents> implements Driver, 
     }
     mkdirSync(folder, { recursive: true });
     const unlock = await lockFolder(folder);
+    let pglite: PGliteModule.PGlite | undefined;
     try {
       prepareFolder(folder);
-      const pglite = await PGlite.create(folder);
+      pglite = await PGlite.create(folder);
       rmSync(join(folder, UNFINISHED), { force: true });
-      await pglite.exec([...SET_TEXT_SETTINGS, ...CHANNELS.map((channel) => `listen ${channel}`)].join('; '));
-      return new EmbeddedDriver(pglite, protocol.serialize, unlock);
+      const listen = CHANNELS.map((channel) => `listen ${channel}`);
+      await pglite.exec([...setEach(textSettings(timeZone)), ...listen].join('; '));
+      const { parsers } = pglite;
+      return new EmbeddedDriver(pglite, protocol.serialize, unlock, {
+        parse: (cell, type): unknown => types.parseType(cell, type, parsers),
+        prepare: (parameter) => parameter,
+      });
     } catch (error) {
+      await pglite?.close();
       unlock();
       throw error;
     }
@@ -73,6 +80,7 @@ export class EmbeddedDriver extends EventEmitter<LineEvents> implements Driver, 
     private readonly pglite: PGliteModule.PGlite,
     private readonly serialize: typeof PGliteModule.protocol.serialize,
     private readonly unlock: () => void,
+    readonly native: Driver['native'],
   ) {
     super();
     this.setMaxListeners(0);
@@ -114,7 +122,10 @@ export class EmbeddedDriver extends EventEmitter<LineEvents> implements Driver, 
             },
             script: (text) => send(serialize.query(text)),
             lost: new Promise(() => undefined),
-            release: () => ((released = true), void statements.add(done)),
+            release() {
+              released = true;
+              void statements.add(done);
+            },
           }),
         );
         // PGlite never waits for input or output, so a run of statements would starve the sockets.

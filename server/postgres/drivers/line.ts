@@ -3,19 +3,11 @@ import { EventEmitter } from 'node:events';
 import type { Client } from 'pg';
 import { backOff } from '../../../src/protocol/back-off.ts';
 import type { Logger } from '../../common/log.ts';
+import { destroy } from './client.ts';
 import { Echoes } from './echoes.ts';
 import { CHANNELS, type Driver, type Line, type LineEvents } from './driver.ts';
 
-const POOLER_TEST_MS = 3_000;
-
-export class PoolerError extends Error {
-  constructor() {
-    super(
-      'Notifications from Postgres do not arrive, so the URL most likely leads through a transaction pooler such as PgBouncer. ' +
-        "Use the database's direct URL, or a pooler in session mode.",
-    );
-  }
-}
+const HELLO_MS = 3_000;
 
 /** The listening connection. It proves itself alive by notifying itself, and is replaced when it cannot. */
 export class ServerLine extends EventEmitter<LineEvents> implements Line {
@@ -42,18 +34,18 @@ export class ServerLine extends EventEmitter<LineEvents> implements Line {
     return !!this.#client;
   }
 
-  /** Behind a transaction pooler, only a notification from another connection goes missing. */
-  async open(driver: Driver): Promise<void> {
+  /** Resolves with whether it hears what the driver's other connections notify. */
+  async open(driver: Driver): Promise<boolean> {
     const client = await this.#connect();
-    const wire = await driver.acquire(POOLER_TEST_MS);
+    const wire = await driver.acquire(HELLO_MS);
     let timer: NodeJS.Timeout | undefined;
     const heard = new Promise<boolean>((resolve) => {
       client.on('notification', ({ payload }) => payload === 'hello' && resolve(true));
-      timer = setTimeout(() => setImmediate(resolve, false), POOLER_TEST_MS);
+      timer = setTimeout(() => setImmediate(resolve, false), HELLO_MS);
     });
     try {
       await wire.run(`select pg_notify($1, 'hello')`, [this.#ownChannel]);
-      if (!(await heard)) throw new PoolerError();
+      return await heard;
     } finally {
       clearTimeout(timer);
       wire.release();
@@ -62,7 +54,7 @@ export class ServerLine extends EventEmitter<LineEvents> implements Line {
 
   async #connect(): Promise<Client> {
     const client = this.newClient();
-    const impatience = setTimeout(() => client.connection.stream.destroy(), 10_000);
+    const impatience = setTimeout(destroy, 10_000, client);
     client.on('error', (error) => this.#lose(client, error));
     client.on('notification', ({ channel, payload = '' }) => {
       if (channel === this.#ownChannel) this.#echoes.hear(payload);
@@ -73,7 +65,7 @@ export class ServerLine extends EventEmitter<LineEvents> implements Line {
       await client.query([...CHANNELS, this.#ownChannel].map((channel) => `listen ${channel}`).join('; '));
       if (this.#closed) throw new Error('Closed');
     } catch (error) {
-      client.connection.stream.destroy();
+      destroy(client);
       throw error;
     } finally {
       clearTimeout(impatience);
@@ -89,7 +81,7 @@ export class ServerLine extends EventEmitter<LineEvents> implements Line {
   #lose(client: Client | undefined, error: unknown): void {
     if (!client || client !== this.#client) return;
     this.#client = undefined;
-    client.connection.stream.destroy();
+    destroy(client);
     this.settings.logger.warn(
       `Lost the connection to Postgres (${(error as Error).message}). Trying again until it is back.`,
     );
@@ -103,7 +95,10 @@ export class ServerLine extends EventEmitter<LineEvents> implements Line {
     this.#timer = setTimeout(
       () =>
         void this.#connect().then(
-          () => (this.settings.logger.warn('The connection to Postgres is back.'), this.emit('back')),
+          () => {
+            this.settings.logger.warn('The connection to Postgres is back.');
+            this.emit('back');
+          },
           () => this.#retry(tries + 1),
         ),
       backOff(tries, 100, 3_000),

@@ -19,8 +19,10 @@ export async function persevere(
     } catch (error) {
       const { message } = error as Error;
       const isPassing = signal.aborted || error instanceof Refusal || codeOf(error) === LOCK_TIMEOUT;
-      if (!isPassing && message !== logged)
-        logger.error(`${what} has a problem, and keeps trying: ${(logged = message)}`);
+      if (!isPassing && message !== logged) {
+        logged = message;
+        logger.error(`${what} has a problem, and keeps trying: ${message}`);
+      }
     }
     if (Date.now() > start + 10_000) [tries, logged] = [0, undefined];
     await pause(backOff(tries, 100, 2_000), signal);

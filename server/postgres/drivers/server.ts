@@ -1,24 +1,22 @@
-import type { Client, ClientConfig, Pool, PoolClient } from 'pg';
+import type { Client, default as Pg, Pool, PoolClient } from 'pg';
 import type { Logger } from '../../common/log.ts';
 import { importPeer } from '../../peer.ts';
-import { SET_TEXT_SETTINGS, Unreachable, type Cell, type Driver, type Result, type Wire } from './driver.ts';
+import { clientConfig, CONNECT_MS, destroy } from './client.ts';
+import {
+  setEach,
+  textSettings,
+  Unreachable,
+  type Cell,
+  type Driver,
+  type Result,
+  type Wire,
+} from './driver.ts';
 import { ServerLine } from './line.ts';
+import { isTransactionPooler, pooled } from './pooler.ts';
 
-const CONNECT_MS = 5_000;
 const AS_TEXT = { getTypeParser: () => (text: string) => text };
 
 const ignore = (): void => undefined;
-
-export const clientConfig = (url: string): ClientConfig => ({
-  connectionString: url,
-  connectionTimeoutMillis: CONNECT_MS,
-  keepAlive: true,
-  keepAliveInitialDelayMillis: 10_000,
-  fallback_application_name: 'live-template',
-});
-
-/** `end` would wait for a server that may never answer. */
-export const destroy = (client: Client | PoolClient): void => void client.connection.stream.destroy();
 
 /** `hurry` lowers the patience, also for the statement under way. */
 type ServerWire = Wire & { hurry(ms: number): void };
@@ -37,9 +35,13 @@ function wireOf(
   let broken = false;
   let released = false;
   let onError = ignore;
-  const lost = new Promise<void>((resolve) =>
-    client.on('error', (onError = () => ((broken = true), resolve()))),
-  );
+  const lost = new Promise<void>((resolve) => {
+    onError = () => {
+      broken = true;
+      resolve();
+    };
+  });
+  client.on('error', onError);
 
   async function send(text: string, values?: readonly Cell[]): Promise<Result[]> {
     if (broken || released) throw new Unreachable('The connection has ended');
@@ -83,9 +85,9 @@ function wireOf(
   };
 }
 
-async function configured(wire: Wire): Promise<Wire> {
+async function configured(wire: Wire, timeZone: string): Promise<Wire> {
   try {
-    await wire.script(SET_TEXT_SETTINGS.join('; '));
+    await wire.script(setEach(textSettings(timeZone)).join('; '));
     return wire;
   } catch (error) {
     wire.release();
@@ -97,13 +99,24 @@ export interface ServerSettings {
   logger: Logger;
   poolSize: number;
   heartbeatMs: number;
+  timeZone: string;
+  /** With it, the pool's URL may lead through a transaction pooler. */
+  listenUrl: string | undefined;
 }
+
+const POOLER_IN_URL =
+  "The URL leads through a transaction pooler, which carries no notifications. Give the database's direct URL as well: connect(url, { listenUrl }).";
+const POOLER_IN_LISTEN_URL =
+  "listenUrl leads through a transaction pooler, which carries no notifications. Give it the database's direct URL.";
+const OTHER_DATABASE =
+  "listenUrl hears nothing from the database of the first URL, so it leads to another one. Give it that same database's direct URL.";
 
 /** A Postgres server, through `pg`. */
 export class ServerDriver implements Driver {
   readonly line: ServerLine;
+  readonly native: Driver['native'];
   readonly #pool: Pool;
-  readonly #newClient: () => Client;
+  readonly #newClient: (mayBePooled?: boolean) => Client;
   /** How often the line had been lost when each connection was made. */
   readonly #madeAt = new WeakMap<PoolClient, number>();
   readonly #held = new Set<ServerWire>();
@@ -114,7 +127,10 @@ export class ServerDriver implements Driver {
     const { default: pg } = await importPeer('pg', 'Connecting to a Postgres server', () => import('pg'));
     const driver = new ServerDriver(pg, url, settings);
     try {
-      await driver.line.open(driver);
+      if (await isTransactionPooler(() => driver.#newClient(true)))
+        throw new Error(settings.listenUrl ? POOLER_IN_LISTEN_URL : POOLER_IN_URL);
+      if (!(await driver.line.open(driver)))
+        throw new Error(settings.listenUrl ? OTHER_DATABASE : POOLER_IN_URL);
       return driver;
     } catch (error) {
       await driver.close();
@@ -123,20 +139,29 @@ export class ServerDriver implements Driver {
   }
 
   private constructor(
-    pg: { Client: typeof Client; Pool: typeof Pool },
+    pg: typeof Pg,
     url: string,
     private readonly settings: ServerSettings,
   ) {
+    const { types, utils } = pg as unknown as {
+      types: { getTypeParser(type: number): (text: string) => unknown };
+      utils: { prepareValue(this: void, value: unknown): unknown };
+    };
+    this.native = {
+      parse: (cell, type) => (cell === null ? null : types.getTypeParser(type)(cell)),
+      prepare: utils.prepareValue,
+    };
     // A connection that breaks while idle is dropped by the pool, and the line reports outages.
     this.#pool = new pg.Pool({
-      ...clientConfig(url),
+      ...clientConfig(url, !!settings.listenUrl),
       pipeline: true,
       max: settings.poolSize,
       idleTimeoutMillis: 60_000,
     })
       .on('error', ignore)
       .on('connect', (client) => client.on('error', ignore));
-    this.#newClient = () => new pg.Client(clientConfig(url)).on('error', ignore);
+    this.#newClient = (mayBePooled) =>
+      new pg.Client(clientConfig(settings.listenUrl ?? url, mayBePooled)).on('error', ignore);
     this.line = new ServerLine(this.#newClient, settings).on('lost', () => {
       // What silenced the line may have silenced the other connections too.
       this.#losses++;
@@ -166,19 +191,23 @@ export class ServerDriver implements Driver {
       return this.acquire(patienceMs);
     }
     this.#madeAt.set(client, this.#losses);
-    const wire: ServerWire = wireOf(
-      client,
-      patienceMs,
-      (broken) => (this.#held.delete(wire), client.release(broken)),
-    );
+    const wire: ServerWire = wireOf(client, patienceMs, (broken) => {
+      this.#held.delete(wire);
+      client.release(broken);
+    });
     this.#held.add(wire);
-    return madeAt === undefined ? configured(wire) : wire;
+    const { listenUrl, timeZone } = this.settings;
+    if (listenUrl) return pooled(wire, textSettings(timeZone));
+    return madeAt === undefined ? configured(wire, timeZone) : wire;
   }
 
   async dedicate(patienceMs: number): Promise<Wire> {
     const client = this.#newClient();
     await client.connect().catch((error: unknown) => Promise.reject(new Unreachable(error)));
-    return configured(wireOf(client, patienceMs, () => void client.end().catch(ignore)));
+    return configured(
+      wireOf(client, patienceMs, () => void client.end().catch(ignore)),
+      this.settings.timeZone,
+    );
   }
 
   async close(): Promise<void> {

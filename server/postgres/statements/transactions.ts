@@ -5,7 +5,7 @@ import { Queue } from '../../common/queue.ts';
 import { doubtOutcome } from '../drivers/driver.ts';
 import { scriptToAssume, scriptToRead, type Identity } from './identity.ts';
 import type { Session, Sessions } from './session.ts';
-import { checkSql, type Sql } from './sql.ts';
+import { checkSql, quoteLiteral, type Sql } from './sql.ts';
 
 export interface Transaction {
   /** Runs a statement, and resolves with its rows. Without parameters, it may be several statements. */
@@ -56,14 +56,21 @@ const CHECK_DEFERRED = 'savepoint checking; set constraints all immediate; rollb
 /**
  * Gives the statements that put the role and the settings back as they are now. `set local` lasts until the commit,
  * which a turn shares with other visitors' turns. Postgres cannot list settings such as `app.user`, hence `reset all`.
+ * Behind a pooler, our own settings stay local, and the backend gets back the values that they override.
  */
-const SCRIPT_TO_RESTORE = `
+const scriptToRestore = (overridden: Record<string, string> = {}): string => `
+  with settings as (
+    select name, source, reset_val, ${quoteLiteral(JSON.stringify(overridden))}::json ->> lower(name) as former
+    from pg_settings where name not like 'transaction%'
+  )
   select 'reset role; reset all; ' || string_agg(
-    format('select set_config(%L, %L, %L)', name, current_setting(name), name = 'idle_in_transaction_session_timeout'),
-    '; ' order by name = 'role')
+    format('select set_config(%L, %L, %L)', name, value, is_local), '; ' order by name = 'role', is_local)
   from (
-    select name from pg_settings where source = 'session' and name not like 'transaction%' union all select 'role'
-  ) changed`;
+    select name, current_setting(name), former is not null or name = 'idle_in_transaction_session_timeout'
+    from settings where source = 'session'
+    union all select name, former, false from settings where former <> reset_val
+    union all select 'role', current_setting('role'), false
+  ) changed (name, value, is_local)`;
 
 /** A transaction, or a part of one, that statements are joining. */
 export class Scope {
@@ -90,7 +97,9 @@ export class Scope {
     return this.#queue.add(async () => {
       if (!isTurn) return isPart ? session.savepoint(job) : job();
       if (isFirst) {
-        const [, script] = await session.wire.script(`savepoint turn; ${SCRIPT_TO_RESTORE}`);
+        const [, script] = await session.wire.script(
+          `savepoint turn; ${scriptToRestore(session.wire.overridden)}`,
+        );
         this.#restoreSettings = script!.rows[0]![0]!;
       }
       // The commit is shared with other visitors' events, and must not be what fails.
@@ -116,7 +125,7 @@ export class Scope {
 export class Transactions {
   readonly #current = new AsyncLocalStorage<Scope>();
 
-  constructor(private readonly sessions: Sessions) {}
+  constructor(readonly sessions: Sessions) {}
 
   /** Runs `work` so that the statements which it sends join `scope`. */
   enter<T>(scope: Scope, work: () => T): T {

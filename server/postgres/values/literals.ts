@@ -13,6 +13,22 @@ export function decodeNumber(text: string): number | string {
   return Number.isFinite(number) && digitsOf(String(number)) === digitsOf(text) ? number : text;
 }
 
+/** A `timestamptz` as Postgres would write it in UTC. `Date` alone would lose microseconds and far years. */
+export function inUtc(text: string): string {
+  const match = !text.endsWith('+00') && /^(\d+)(\S{6}) ([\d:]+)(\.\d+)?([+-])([\d:]+)( BC)?$/.exec(text);
+  if (!match) return text;
+  const [, digits, day, time, fraction = '', sign, offset, era] = match;
+  const [hours, minutes = 0, seconds = 0] = offset!.split(':').map(Number);
+  const year = era ? 1 - Number(digits) : Number(digits);
+  // The calendar repeats every 400 years.
+  const standIn = 2000 + (year % 400);
+  const offsetMs = Number(`${sign}1000`) * (hours! * 3600 + minutes * 60 + seconds);
+  const date = new Date(Date.parse(`${standIn}${day}T${time}Z`) - offsetMs);
+  const utcYear = year + date.getUTCFullYear() - standIn;
+  const rest = `${date.toISOString().slice(4, 19).replace('T', ' ')}${fraction}+00`;
+  return String(utcYear > 0 ? utcYear : 1 - utcYear).padStart(4, '0') + rest + (utcYear > 0 ? '' : ' BC');
+}
+
 const MAY_LOSE_DIGITS = /[\d.]{16}|\de[+-]?\d{3}/i;
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.e+-]*/gi;
 

@@ -1,10 +1,10 @@
 import { setOwn, type JsonObject } from '../../../src/protocol/json.ts';
 import type { Cell, Field, Wire } from '../drivers/driver.ts';
-import { decodeArray, decodeJson, decodeNumber, splitRecord, type Decode } from './literals.ts';
+import { decodeArray, decodeJson, decodeNumber, inUtc, splitRecord, type Decode } from './literals.ts';
 
 const asText: Decode = (text) => text;
 const asFloat: Decode = (text) => (Number.isFinite(Number(text)) ? Number(text) : text);
-export const asTimestamp: Decode = (text) => text.replace(' ', 'T').replace(/\+00$/, 'Z');
+export const asTimestamp: Decode = (text) => inUtc(text).replace(' ', 'T').replace(/\+00$/, 'Z');
 
 /** By type id. docs/postgres.md has the table. Any other base type stays text. */
 const BUILT_IN: [ids: number[], Decode][] = [

@@ -1,7 +1,7 @@
 import type { Client } from 'pg';
 import type { LogicalReplicationService } from 'pg-logical-replication';
 import { SET_TEXT_SETTINGS, Unreachable } from '../../drivers/driver.ts';
-import { clientConfig, destroy } from '../../drivers/server.ts';
+import { clientConfig, destroy } from '../../drivers/client.ts';
 import { quoteName } from '../../statements/sql.ts';
 import { Pgoutput, type Reader } from './pgoutput.ts';
 import { explainSlotError } from './slots.ts';
