@@ -60,7 +60,7 @@ describe.each(['triggers', 'wal'])('setup: false with %s', (feed) => {
         },
       },
     }).join('room');
-    await visitor.pushEvent('add');
+    await visitor.send('add');
     expect(visitor.state).toEqual({ added: 1, notes: [{ id: 1 }], events: [] });
     await psql(url, 'update notes set owner = 8; insert into events_1 values (2)');
     await expect.poll(() => visitor.state).toEqual({ added: 1, notes: [], events: [{ id: 2 }] });

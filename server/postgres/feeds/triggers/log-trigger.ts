@@ -87,6 +87,7 @@ export async function sweepListeners(sessions: Sessions, removed: number[] = [])
     });
   }
   const expired = await sessions.query(sql`select from live_template.listeners where expires_at < now()`);
-  if (unneeded.length || expired.length)
-    await installing(sessions, (session) => session.query(FORGET_EXPIRED));
+  if (!unneeded.length && !expired.length) return;
+  // What fails here is left to the next sweep.
+  await installing(sessions, (session) => session.query(FORGET_EXPIRED)).catch(() => undefined);
 }
