@@ -5,6 +5,7 @@ import type { AnyChannel, Context, Unchecked } from '../channel.ts';
 import type { Log } from '../common/log.ts';
 import type { Limits } from '../common/settings.ts';
 import type { Transport } from './link.ts';
+import type { WriteWindow } from './write-window.ts';
 
 /** The one way in which a feature joins the core. Every member is optional. */
 export interface Plugin {
@@ -67,8 +68,8 @@ export interface ViewPart {
   preview(): JsonObject | undefined;
   /** The values as arguments of the channel's `view`. */
   toViewArguments(values: JsonObject): object;
-  /** For values that can lag behind a handler's writes: resolves when they show all that is committed. */
-  catchUp?(): Promise<unknown>;
+  /** For values that can lag behind a handler's writes: resolves when they show those. */
+  catchUp?(writes: WriteWindow): Promise<unknown>;
   /** The visitor is offline or gone. Stops until the next `read`. */
   pause(): void;
 }

@@ -19,6 +19,7 @@ import type { Services } from './services.ts';
 import type { RoomStore } from './store.ts';
 import type { TaskOwner } from './tasks.ts';
 import type { Route } from './topics.ts';
+import { WriteWindow } from './write-window.ts';
 
 /** A room, as a turn sees it. */
 export interface TurnRoom extends Owner {
@@ -40,8 +41,15 @@ export interface TurnVisitor extends Owner {
   state: Snapshot;
   locals: Unchecked;
   readonly params: Unchecked;
+  /** Some of their view comes from outside the channel. */
+  readonly viewCanLag: boolean;
   /** Resolves when their view, made from this result, shows what the handler wrote outside the channel. */
-  awaitWrites(shared: Snapshot, state: Snapshot, locals: Unchecked): Promise<unknown> | undefined;
+  awaitWrites(
+    writes: WriteWindow,
+    shared: Snapshot,
+    state: Snapshot,
+    locals: Unchecked,
+  ): Promise<unknown> | undefined;
   /** Takes a handler's result. If their view fails on it, this throws and takes nothing. */
   commit(shared: Snapshot, state: Snapshot, locals: Unchecked): void;
   disconnect(): void;
@@ -91,6 +99,7 @@ export class Turn implements ContextTurn, MiddlewareTurn {
       const context = createContext(this);
       for (const extension of room.route.extensions) Object.assign(context, extension.context?.(call));
       call.context = this.isPersonal ? context : copySafe(context);
+      const writes = kind === 'event' && visitor?.viewCanLag ? new WriteWindow() : undefined;
       const start = performance.now();
       try {
         const result = withinTime(room.services.limits.handlerMs, this.#invoke(handler));
@@ -103,7 +112,7 @@ export class Turn implements ContextTurn, MiddlewareTurn {
         for (const observer of room.services.observers) observer.onHandled?.(performance.now() - start);
       }
       try {
-        await this.#commit(draft.finish());
+        await this.#commit(draft.finish(), writes);
       } catch (error) {
         this.#status = 'failed';
         throw error;
@@ -136,14 +145,14 @@ export class Turn implements ContextTurn, MiddlewareTurn {
     return run();
   }
 
-  async #commit(result: ContextTurn['draft']): Promise<void> {
+  async #commit(result: ContextTurn['draft'], writes: WriteWindow | undefined): Promise<void> {
     const { room, visitor } = this;
     const shared = room.snapshotOf('shared', result.shared, room.shared);
     if (!room.route.channel.shared && Object.keys(shared.value).length)
       throw new TypeError('The handler changed shared, but the channel has none. Add shared: () => ({ … }).');
     if (visitor) {
       const state = room.snapshotOf('state', result.state, visitor.state);
-      const written = this.#call.kind === 'event' && visitor.awaitWrites(shared, state, result.locals!);
+      const written = writes && visitor.awaitWrites(writes, shared, state, result.locals!);
       if (written) await written;
       visitor.commit(shared, state, result.locals!);
     } else if (shared !== room.shared) room.checkView(shared);

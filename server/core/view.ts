@@ -4,6 +4,7 @@ import { NotJson, toJsonObject } from '../state/snapshot.ts';
 import type { ViewData, Viewer, ViewPart } from './plugin.ts';
 import type { Sync } from './sync.ts';
 import type { Route } from './topics.ts';
+import type { WriteWindow } from './write-window.ts';
 
 /** A visitor, as their view sees them. */
 interface ViewOwner {
@@ -51,8 +52,8 @@ export class View {
     for (const part of this.parts) part.prepare(data);
   }
 
-  catchUp(): Promise<unknown> {
-    return Promise.all(this.parts.map(async (part) => part.catchUp?.()));
+  catchUp(writes: WriteWindow): Promise<unknown> {
+    return Promise.all(this.parts.map(async (part) => part.catchUp?.(writes)));
   }
 
   /** Throws if the view cannot be made from a handler's result. */

@@ -17,6 +17,7 @@ import { Tasks, type TaskOwner } from './tasks.ts';
 import type { Timers } from './timers.ts';
 import { runUpdate, Turn } from './turn.ts';
 import { View } from './view.ts';
+import type { WriteWindow } from './write-window.ts';
 
 /** Those who keep track of visitors between their links. */
 export interface Registry {
@@ -214,10 +215,19 @@ export class Visitor implements Member, EventSender, Recipient, SyncSource, Task
     return { channel: this.room.route.channel, shared, state, locals, params: this.params };
   }
 
-  awaitWrites(shared: Snapshot, state: Snapshot, locals: Unchecked): Promise<unknown> | undefined {
-    if (!this.#view?.canLag) return undefined;
-    this.#view.prepare(this.#viewData(shared, state, locals));
-    return this.room.store.awaitWrites(this.#view);
+  get viewCanLag(): boolean {
+    return !!this.#view?.canLag;
+  }
+
+  awaitWrites(
+    writes: WriteWindow,
+    shared: Snapshot,
+    state: Snapshot,
+    locals: Unchecked,
+  ): Promise<unknown> | undefined {
+    const view = this.#view!;
+    view.prepare(this.#viewData(shared, state, locals));
+    return this.room.store.awaitWrites({ catchUp: () => view.catchUp(writes) });
   }
 
   commit(shared: Snapshot, state: Snapshot, locals: Unchecked): void {

@@ -173,7 +173,7 @@ async function open(target: string, options: typeof DEFAULTS): Promise<Database>
         ? await WalFeed.create(sessions, { ...options, url: options.listenUrl ?? target })
         : new TriggerFeed(sessions);
     await migrate(sessions);
-    const live = new LiveQueries(sessions, feed, options.queryMs);
+    const live = new LiveQueries(sessions, feed, options);
     database = new Database(sessions, feed, live);
     await feed.start(live);
     return database;

@@ -1,8 +1,9 @@
 import { isRecord, jsonEqual, setOwn, type JsonObject } from '../../../src/protocol/json.ts';
 import { notAsync } from '../../common/failure.ts';
 import type { Plugin, ViewData, Viewer, ViewPart } from '../../core/plugin.ts';
+import type { WriteWindow } from '../../core/write-window.ts';
 import { Derived } from '../derived.ts';
-import type { Following, LiveSource, Reading } from './source.ts';
+import type { Follower, Following, LiveSource, Reading } from './source.ts';
 
 type Sources = Map<string, LiveSource>;
 
@@ -17,7 +18,7 @@ function checkSources(given: unknown): Sources {
 }
 
 /** One visitor's live queries. */
-class VisitorQueries implements ViewPart {
+class VisitorQueries implements ViewPart, Follower {
   readonly #derived: Derived<Sources>;
   #wanted: Sources = new Map();
   /** What `#followed` was made from. */
@@ -46,7 +47,7 @@ class VisitorQueries implements ViewPart {
         this.#followed.set(name, known);
       } else {
         this.#values = undefined;
-        this.#followed.set(name, { key: source.key, following: source.follow(() => this.#onChange()) });
+        this.#followed.set(name, { key: source.key, following: source.follow(this) });
       }
     }
     // After the new ones have started, so that a query which only changed its name keeps its result.
@@ -55,7 +56,7 @@ class VisitorQueries implements ViewPart {
     this.#started = sources;
   }
 
-  #onChange(): void {
+  onChange(): void {
     this.#values = undefined;
     this.viewer.markStale();
   }
@@ -67,7 +68,7 @@ class VisitorQueries implements ViewPart {
     let trouble: Reading['trouble'];
     for (const [name, { following }] of this.#followed) {
       const { reading } = following;
-      if (reading.loading) return undefined;
+      if (!reading) return undefined;
       if (reading.value !== undefined) setOwn(values, name, reading.value);
       trouble ??= reading.trouble;
     }
@@ -87,8 +88,8 @@ class VisitorQueries implements ViewPart {
     return { queries: { ...values } };
   }
 
-  catchUp(): Promise<unknown> {
-    return Promise.all([...this.#wanted.values()].map((source) => source.catchUp()));
+  catchUp(writes: WriteWindow): Promise<unknown> {
+    return Promise.all([...this.#wanted.values()].map((source) => source.catchUp(this, writes)));
   }
 
   pause(): void {

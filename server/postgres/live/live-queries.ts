@@ -1,270 +1,216 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout as pause } from 'node:timers/promises';
-import { quote, withinTime } from '../../common/failure.ts';
+import { withinTime } from '../../common/failure.ts';
+import type { WriteWindow } from '../../core/write-window.ts';
 import type { Following, LiveSource } from '../../features/queries/source.ts';
-import { codeOf, LOCK_TIMEOUT, Unreachable } from '../drivers/driver.ts';
-import type { ChangeFeed, Signals } from '../feeds/feed.ts';
-import { PATIENCE_MS, type Sessions } from '../statements/session.ts';
-import { LiveQuery, type Follower } from './live-query.ts';
-import { ReadPass, TableRewritten, type Outcome, type Question, type Visibility } from './read-pass.ts';
+import type { ChangeFeed, Signal, Signals } from '../feeds/feed.ts';
+import type { Sessions } from '../statements/session.ts';
+import { Narrower } from './filters/narrower.ts';
+import { QueryIndex } from './filters/query-index.ts';
+import { Lanes } from './lanes.ts';
+import { covers, LiveQuery, type Stamp } from './live-query.ts';
+import { QueryGroup, type Follower } from './query-group.ts';
+import { ReadPasses, type Question } from './read-pass.ts';
+import { Refresher } from './refresher.ts';
+import { SignalLog } from './signal-log.ts';
 import { WatchedTables } from './watched-tables.ts';
 
 const POLL_MS = 1_000;
 /** How long an answer waits for a feed that is far behind. */
-const MAX_PASSES = 5;
 const CATCH_UP_MS = 10_000;
 
-const FAILED = {
-  code: 'failed',
-  message: "A live query failed on the server. The server's log says why.",
-} as const;
-const UNAVAILABLE = {
-  code: 'unavailable',
-  message: 'The server cannot reach its database, so this may be out of date.',
-} as const;
-
-const RECENT_SIGNALS = 1_000;
-
-interface Signal {
-  table: number;
-  txid: number;
-}
-
-/** Runs each query once for all who follow it, and again whenever a table that it reads has changed. */
+/** Runs each query once for all who follow it, and again after each commit that may have changed its result. */
 export class LiveQueries implements Signals {
   readonly #id = randomUUID();
   readonly #queries = new Map<string, LiveQuery>();
+  readonly #users = new Map<LiveQuery, { groups: Set<QueryGroup>; timer?: NodeJS.Timeout }>();
+  readonly #groups = new WeakMap<Follower, QueryGroup>();
+  readonly #flushes = new WeakMap<WriteWindow, Promise<void>>();
+  readonly #index = new QueryIndex<LiveQuery>();
+  readonly #signals = new SignalLog();
   readonly #tables: WatchedTables;
-  readonly #stale = new Set<LiveQuery>();
-  /** Commits that no pass has covered yet. The log can report one just before it is visible. */
-  #signals: Signal[] = [];
-  /** For a query that turns out to read a table whose signal was dropped, since nothing read it then. */
-  #recent: Signal[] = [];
-  /** The pass under way: what it runs and for which transactions, and its end. */
-  #pass: { due: Map<LiveQuery, number[]>; waiters: (() => void)[] } | undefined;
-  #nextWaiters: (() => void)[] = [];
-  #looping: Promise<void> | undefined;
-  #poller: NodeJS.Timeout;
-  #closed = false;
+  readonly #narrower: Narrower;
+  readonly #lanes: Lanes;
+  readonly #poller = setTimeout(() => void this.#poll(), POLL_MS).unref();
+  #isClosed = false;
 
   constructor(
-    private readonly sessions: Sessions,
+    sessions: Sessions,
     private readonly feed: ChangeFeed,
-    private readonly queryMs: number,
+    { queryMs, poolSize }: { queryMs: number; poolSize: number },
   ) {
+    const passes = new ReadPasses(sessions, queryMs);
+    const refresher = new Refresher(passes, feed, this.#signals, sessions.logger, this.#track.bind(this));
     this.#tables = new WatchedTables(sessions, feed);
-    this.#poller = setTimeout(() => void this.#poll(), POLL_MS).unref();
+    this.#narrower = new Narrower(passes, feed, this.#tables, this.#index);
+    // Slow queries leave half the connections to everything else.
+    this.#lanes = new Lanes(Math.ceil(poolSize / 2), (pass) => refresher.refresh(pass));
   }
 
+  /** Sources are shared if their `kind`, which stands for what `toValue` does, and their questions are equal. */
   source<Value>(kind: string, question: Question): LiveSource<Value> {
     const { statement, identity, everyMs } = question;
     const key = JSON.stringify([this.#id, kind, statement.text, statement.values, identity, everyMs]);
     return {
       key,
-      catchUp: () => this.catchUp(key),
-      follow: (onChange) => this.follow(key, question, { onChange }),
+      follow: (follower) => this.follow(key, question, follower),
+      catchUp: (follower, writes) => this.catchUp(key, follower, writes),
     };
   }
 
   follow(key: string, question: Question, follower: Follower): Following {
-    const query = this.#queries.get(key) ?? new LiveQuery(question);
-    if (!query.followers.size) this.#refresh([query]);
-    this.#queries.set(key, query);
-    query.followers.add(follower);
+    const query = this.#queries.get(key) ?? this.#open(key, question);
+    const group = this.#groups.get(follower) ?? new QueryGroup(follower);
+    const { groups, timer } = this.#users.get(query)!;
+    this.#groups.set(follower, group);
+    groups.add(group);
+    group.add(query);
+    this.#lanes.move(group);
+    let isStopped = false;
     return {
-      reading: query,
+      get reading() {
+        return group.readingOf(query);
+      },
       stop: () => {
-        if (query.followers.delete(follower) && !query.followers.size) this.#queries.delete(key);
+        if (isStopped) return;
+        isStopped = true;
+        group.remove(query);
+        this.#lanes.move(group);
+        if (!group.queries.has(query)) groups.delete(group);
+        if (groups.size) return;
+        clearInterval(timer);
+        query.reach = undefined;
+        this.#queries.delete(key);
+        this.#users.delete(query);
+        this.#index.remove(query);
       },
     };
   }
 
-  keyColumnsOf(): string[] {
-    return [];
+  #open(key: string, question: Question): LiveQuery {
+    const query = new LiveQuery(question);
+    const timer = question.everyMs
+      ? setInterval(() => this.#rerun(query), question.everyMs).unref()
+      : undefined;
+    this.#queries.set(key, query);
+    this.#users.set(query, { groups: new Set(), timer });
+    return query;
   }
 
-  changed({ table, txid }: Signal): void {
-    if (this.#recent.push({ table, txid }) > 2 * RECENT_SIGNALS) this.#recent.splice(0, RECENT_SIGNALS);
-    if (!this.#queries.size) return;
-    this.#signals.push({ table, txid });
-    this.#refresh([]);
+  #rerun(query: LiveQuery): void {
+    query.markStale();
+    for (const group of this.#users.get(query)?.groups ?? []) this.#lanes.add(group);
+  }
+
+  keyColumnsOf(table: number): string[] {
+    return this.#index.columnsOf(table);
+  }
+
+  changed(signal: Signal): void {
+    const at = this.#signals.add(signal);
+    for (const query of this.#index.affectedBy(signal)) {
+      query.changedAt = at;
+      for (const group of this.#users.get(query)!.groups) {
+        if (group.follower.needsTxids) group.txids.push(signal.txid);
+        this.#lanes.add(group);
+      }
+    }
   }
 
   gap(): void {
-    // After a failover, the ids of the old server may never become visible.
-    this.#recent = [];
-    this.#refresh(this.#queries.values());
+    this.#signals.clear();
+    for (const query of this.#queries.values()) this.#rerun(query);
   }
 
-  /** Resolves when the query shows all that was committed before this call. One that nobody follows will run anew. */
-  async catchUp(key: string): Promise<void> {
+  /** Resolves when the query shows what was committed in the window, or else all so far. One that nobody follows will run anew. */
+  async catchUp(key: string, follower: Follower, writes?: WriteWindow): Promise<void> {
     const query = this.#queries.get(key);
     if (!query) return;
+    const mayHaveWritten = writes?.mayHoldWrites ?? true;
     const caughtUp = async (): Promise<void> => {
-      await this.feed.flush();
-      const isBlind = query.polled || query.learning || query.loading || !this.feed.reachable;
-      await new Promise<void>((resolve) => {
-        if (isBlind || this.#stale.has(query) || this.#signals.some(({ table }) => query.tables.has(table))) {
-          this.#nextWaiters.push(resolve);
-          this.#refresh(isBlind ? [query] : []);
-        } else if (this.#pass?.due.has(query)) this.#pass.waiters.push(resolve);
-        else resolve();
-      });
+      if (mayHaveWritten) await this.#flush(writes);
+      const isBlind = mayHaveWritten && (query.isPolled || !query.reach || !this.feed.reachable);
+      // What was signalled before the window was written by others.
+      const since = writes?.since ?? 0;
+      if (!isBlind && query.changedAt < since && query.staleAt < since) return;
+      const group = this.#groups.get(follower);
+      const isFollowed = group?.queries.has(query);
+      // A new follower is given the latest result at once, unless that is stale.
+      if (isBlind || (!isFollowed && !covers(query.latest?.stamp, query))) this.#rerun(query);
+      if (isFollowed) await group!.until(query);
     };
     await (withinTime(CATCH_UP_MS, caughtUp()) as Promise<void>).catch(() => undefined);
   }
 
-  #refresh(queries: Iterable<LiveQuery>): void {
-    for (const query of queries) this.#stale.add(query);
-    this.#looping ??= this.#loop();
+  /** Once for all the queries of one event. */
+  #flush(writes: WriteWindow | undefined): Promise<void> {
+    if (!writes) return this.feed.flush();
+    if (!this.#flushes.has(writes)) this.#flushes.set(writes, this.feed.flush());
+    return this.#flushes.get(writes)!;
   }
 
-  async #loop(): Promise<void> {
-    // One transaction's signals arrive together, and are one pass.
-    await new Promise(setImmediate);
-    while (!this.#closed && (this.#stale.size || this.#signals.length || this.#nextWaiters.length)) {
-      const pass = (this.#pass = {
-        due: new Map<LiveQuery, number[]>(),
-        waiters: this.#nextWaiters.splice(0),
-      });
-      for (const query of this.#stale) pass.due.set(query, []);
-      this.#stale.clear();
-      await this.#runUntilSound(pass.due).catch((error: unknown) => {
-        this.#signals = [];
-        for (const query of this.#queries.values()) this.#fail(query, error);
-      });
-      this.#pass = undefined;
-      for (const resolve of pass.waiters) resolve();
-      if (!pass.due.size && this.#signals.length) await pause(2);
-    }
-    this.#looping = undefined;
-  }
-
-  /** Takes the signals that `sees` accepts, and makes their tables' queries due. */
-  #takeSignals(due: Map<LiveQuery, number[]>, sees: (txid: number) => boolean): void {
-    const byTable = new Map<number, number[]>();
-    this.#signals = this.#signals.filter(({ table, txid }) => {
-      if (!sees(txid)) return true;
-      if (!byTable.get(table)?.push(txid)) byTable.set(table, [txid]);
-      return false;
-    });
-    for (const query of byTable.size ? this.#queries.values() : []) {
-      const txids = [...query.tables].flatMap((table) => byTable.get(table) ?? []);
-      if (txids.length) due.set(query, txids.concat(due.get(query) ?? []));
-    }
-  }
-
-  async #runUntilSound(due: Map<LiveQuery, number[]>): Promise<void> {
-    for (let tries = 1; ; tries++) {
-      try {
-        return await this.#run(due);
-      } catch (error) {
-        if (!(error instanceof TableRewritten) || tries === MAX_PASSES) throw error;
-      }
-    }
-  }
-
-  async #run(due: Map<LiveQuery, number[]>): Promise<void> {
-    const queries = [...this.#queries.values()];
-    const signalled = new Set(this.#signals.map(({ table }) => table));
-    if (!due.size && !queries.some(({ tables }) => [...tables].some((table) => signalled.has(table)))) {
-      this.#signals = [];
-      return;
-    }
-    await this.sessions.use(async (session) => {
-      try {
-        const pass = await ReadPass.begin(session, this.queryMs);
-        const { visibility } = pass;
-        const outcomes = new Map<LiveQuery, Outcome>();
-        const askDue = async (): Promise<void> => {
-          this.#takeSignals(due, (txid) => visibility.sees(txid));
-          for (const query of due.keys()) {
-            if (query.followers.size && !outcomes.has(query) && Date.now() >= query.restsUntil)
-              outcomes.set(query, await pass.ask(query.question));
-          }
-        };
-        await askDue();
-        // The pass may see commits whose signals are still on their way. Their queries must change with these.
-        const needsAll = (query: LiveQuery): boolean =>
-          !due.has(query) || [...query.followers].some(({ needsTxids }) => needsTxids);
-        if ([...due.keys()].some(({ loading }) => !loading) && queries.some(needsAll)) {
-          await this.feed.flush();
-          await askDue();
-        }
-        for (const [query, outcome] of outcomes) {
-          if (!this.#accept(query, outcome, visibility)) continue;
-          for (const follower of [...query.followers])
-            follower.onChange({ txids: due.get(query)!, visibility });
-        }
-        // In the same tick as the results, so that rows and a handler's state make one patch.
-        for (const resolve of this.#pass!.waiters.splice(0)) resolve();
-      } finally {
-        await session.rollBack();
-      }
-    }, this.queryMs + PATIENCE_MS);
-  }
-
-  /** Returns whether the query has a new result. */
-  #accept(query: LiveQuery, outcome: Outcome, visibility: Visibility): boolean {
-    if ('error' in outcome) {
-      // All the other queries wait while it runs, so one that fails slowly gets a tenth of the time at most.
-      if (codeOf(outcome.error) !== LOCK_TIMEOUT) query.restsUntil = Date.now() + 9 * outcome.ms;
-      this.#fail(query, outcome.error);
-      return false;
-    }
-    const reach = this.#tables.reachOf(outcome.relations);
+  #track(query: LiveQuery, relations: number[], stamp: Stamp): boolean {
+    const known = query.reach?.relations;
+    if (!this.#users.has(query) || (known && relations.every((id) => known.has(id)))) return true;
+    const reach = this.#tables.reachOf([...relations, ...(known?.keys() ?? [])]);
+    query.reach = reach;
     if (!reach) {
-      void this.#learn(query, outcome.relations);
-      // One that is on screen must keep step with the others meanwhile.
-      return !query.loading && !query.trouble && query.set(outcome.value);
+      void this.#learn(query, relations);
+      return false;
     }
-    const added = [...reach.tables].filter((table) => !query.tables.has(table));
-    if (added.length)
-      this.#signals.push(
-        ...this.#recent.filter(({ table, txid }) => added.includes(table) && !visibility.sees(txid)),
-      );
-    Object.assign(query, reach, { logged: undefined });
-    return query.set(outcome.value);
+    query.obstacle = undefined;
+    this.#index.set(query, reach.tables);
+    // Commits that this result lacks may have been signalled before it was known what the query reads.
+    const missedAt = this.#signals.lastSince(stamp.asOf, ({ table }) => reach.relations.has(table));
+    query.changedAt = Math.max(query.changedAt, missedAt);
+    if (missedAt) for (const group of this.#users.get(query)!.groups) this.#lanes.add(group);
+    this.#narrower.request();
+    return true;
   }
 
   async #learn(query: LiveQuery, relations: number[]): Promise<void> {
-    if (query.learning) return;
-    query.learning = true;
+    if (query.isLearning) return;
+    query.isLearning = true;
     try {
       await this.#tables.learn(relations);
-      this.#refresh([query]);
+      query.obstacle = undefined;
+      this.#rerun(query);
     } catch (error) {
-      this.#fail(query, error);
+      // The next pass reports it, and from then on the polls try again.
+      if (!query.obstacle) this.#rerun(query);
+      query.obstacle = error;
     }
-    query.learning = false;
-  }
-
-  #fail(query: LiveQuery, error: unknown): void {
-    query.polled = true;
-    if (codeOf(error) === LOCK_TIMEOUT || this.#closed) return;
-    const isOutage = error instanceof Unreachable;
-    if (!isOutage && query.logged !== String(error)) {
-      query.logged = String(error);
-      const text = query.question.statement.text.replace(/\s+/g, ' ').trim();
-      this.sessions.logger.error(`The live query ${quote(text)} failed: ${(error as Error).message}`);
-    }
-    if (isOutage ? query.set(query.value, UNAVAILABLE) : query.set(undefined, FAILED)) {
-      for (const follower of [...query.followers]) follower.onChange();
-    }
+    query.isLearning = false;
   }
 
   async #poll(): Promise<void> {
-    if (this.#queries.size) {
-      const isBlind = !this.feed.reachable || (await this.#tables.checkForChanges().catch(() => false));
-      this.#refresh([...this.#queries.values()].filter(({ polled }) => polled || isBlind));
+    const inUse = new Set<number>();
+    for (const { reach } of this.#queries.values())
+      for (const id of reach?.relations.keys() ?? []) inUse.add(id);
+    // The line reports an outage.
+    const redefined = await this.#tables.checkForChanges(inUse).catch(() => new Set<number>());
+    for (const query of this.#queries.values()) {
+      const { reach } = query;
+      const isRedefined =
+        redefined.size > 0 && reach && [...reach.relations.keys()].some((id) => redefined.has(id));
+      if (isRedefined) {
+        this.#index.set(query, reach.tables);
+        query.reach = undefined;
+      }
+      if (isRedefined || query.isPolled || !this.feed.reachable) this.#rerun(query);
     }
-    if (!this.#closed) this.#poller.refresh();
+    if (this.#isClosed) return;
+    this.#narrower.request();
+    this.#poller.refresh();
   }
 
   async close(): Promise<void> {
-    this.#closed = true;
+    this.#isClosed = true;
     clearTimeout(this.#poller);
-    await this.#looping;
-    for (const resolve of this.#nextWaiters) resolve();
+    await this.#lanes.close();
+    await this.#narrower.close();
+    for (const { groups, timer } of this.#users.values()) {
+      clearInterval(timer);
+      for (const group of groups) group.stopWaiting();
+    }
   }
 }

@@ -1,7 +1,7 @@
 import type { Json } from '../../../src/protocol/json.ts';
 import { codeOf, LOCK_TIMEOUT, Unreachable, type Result } from '../drivers/driver.ts';
 import { scriptToAssume, type Identity } from '../statements/identity.ts';
-import type { Session } from '../statements/session.ts';
+import { PATIENCE_MS, type Session, type Sessions } from '../statements/session.ts';
 import type { Sql } from '../statements/sql.ts';
 
 /** Which transactions a pass can see, as `pg_current_snapshot` gives them. */
@@ -9,15 +9,17 @@ export class Visibility {
   readonly xmin: string;
   readonly xmax: string;
   readonly running: string[];
+  readonly #running: Set<number>;
 
   constructor(text: string) {
     const [xmin, xmax, running] = text.split(':') as [string, string, string];
     [this.xmin, this.xmax, this.running] = [xmin, xmax, running ? running.split(',') : []];
+    this.#running = new Set(this.running.map((id) => Number(id) >>> 0));
   }
 
   /** Ids wrap around at 32 bits, so their difference decides. */
   sees(txid: number): boolean {
-    return ((txid - Number(this.xmax)) | 0) < 0 && !this.running.some((id) => Number(id) >>> 0 === txid);
+    return ((txid - Number(this.xmax)) | 0) < 0 && !this.#running.has(txid);
   }
 }
 
@@ -28,7 +30,7 @@ export interface Question {
   toValue(result: Result, session: Session): Promise<Json> | Json;
 }
 
-export type Outcome = { value: Json; relations: number[] } | { error: unknown; ms: number };
+export type Outcome = { value: Json; relations: number[] } | { error: unknown };
 
 /**
  * Postgres locks all that a statement reads, also through views, functions and policies, so its locks say
@@ -48,41 +50,96 @@ export class TableRewritten extends Error {
   readonly code = LOCK_TIMEOUT;
 }
 
+/** Groups queries that differ only in their values. One that failed last time goes alone, since it would fail its batch. */
+export function inBatches<Query extends { question: Question; failure?: { error: unknown } }>(
+  queries: Query[],
+): Query[][] {
+  const batches = new Map<unknown, Query[]>();
+  for (const query of queries) {
+    const { question, failure } = query;
+    const goesAlone =
+      failure && codeOf(failure.error) !== LOCK_TIMEOUT && !(failure.error instanceof Unreachable);
+    const key = goesAlone
+      ? query
+      : JSON.stringify([question.statement.text, question.identity?.map(([name]) => name)]);
+    if (!batches.get(key)?.push(query)) batches.set(key, [query]);
+  }
+  return [...batches.values()];
+}
+
 /** One read-only transaction, in which all queries see the same moment. */
 export class ReadPass {
-  private constructor(
-    private readonly session: Session,
-    readonly visibility: Visibility,
-  ) {}
+  readonly visibility: Promise<Visibility>;
 
   /** A table that is locked must not hold up the queries on other tables. */
-  static async begin(session: Session, queryMs: number): Promise<ReadPass> {
-    const results = await session.wire.script(`
+  constructor(
+    private readonly session: Session,
+    queryMs: number,
+  ) {
+    const begun = session.wire.script(`
       begin isolation level repeatable read read only;
       set local statement_timeout = ${queryMs}; set local lock_timeout = '200ms';
       savepoint clean; select pg_current_snapshot()`);
-    return new ReadPass(session, new Visibility(results.at(-1)!.rows[0]![0]!));
+    this.visibility = begun.then((results) => new Visibility(results.at(-1)!.rows[0]![0]!));
+    this.visibility.catch(() => undefined);
   }
 
-  async ask(question: Question): Promise<Outcome> {
-    const { session } = this;
-    const start = Date.now();
-    try {
-      const { text, values } = question.statement;
-      if (question.identity) await session.wire.script(scriptToAssume(question.identity));
-      const result = await session.wire.run(text, values);
-      const [locks] = await session.wire.script(`${LOCKED}; rollback to clean`);
-      if (locks!.rows.some(([, rewritten]) => rewritten === 't')) throw new TableRewritten();
-      return {
-        value: await question.toValue(result, session),
-        relations: locks!.rows.map(([id]) => Number(id)),
-      };
-    } catch (error) {
-      if (error instanceof Unreachable || error instanceof TableRewritten) throw error;
-      // Other queries may read that table too, and one wait is enough.
-      const hurry = codeOf(error) === LOCK_TIMEOUT ? `; set local lock_timeout = '1ms'; savepoint clean` : '';
-      await session.wire.script(`rollback to clean${hurry}`);
-      return { error, ms: Date.now() - start };
+  /** Sends a whole batch at once, so that it takes one round trip and one look at the locks. It never rejects. */
+  async ask(questions: Question[]): Promise<Outcome[]> {
+    const { wire } = this.session;
+    if (!questions.length) return [];
+    const send = async ({ statement, identity }: Question): Promise<Result> => {
+      const assumed = identity && wire.script(scriptToAssume(identity));
+      return (await Promise.all([assumed, wire.run(statement.text, statement.values)]))[1];
+    };
+    const results = Promise.allSettled(questions.map(send));
+    const [[locks], settled] = await Promise.all([
+      Promise.allSettled([wire.script(LOCKED), wire.script('rollback to clean')]),
+      results,
+    ]);
+    const failed = settled.findIndex(({ status }) => status === 'rejected');
+    if (failed >= 0)
+      return this.#askAround(questions, failed, (settled[failed] as PromiseRejectedResult).reason);
+    if (locks.status === 'rejected') return questions.map(() => ({ error: locks.reason as unknown }));
+    const { rows } = locks.value[0]!;
+    if (rows.some(([, rewritten]) => rewritten === 't'))
+      return questions.map(() => ({ error: new TableRewritten() }));
+    const relations = rows.map(([id]) => Number(id));
+    const outcomes: Outcome[] = [];
+    for (const [position, question] of questions.entries()) {
+      const { value: result } = settled[position] as PromiseFulfilledResult<Result>;
+      try {
+        outcomes.push({ value: await question.toValue(result, this.session), relations });
+      } catch (error) {
+        outcomes.push({ error });
+      }
     }
+    return outcomes;
+  }
+
+  /** A failure ends its batch, so the others are asked again one by one, unless they would meet the same. */
+  async #askAround(questions: Question[], failed: number, error: unknown): Promise<Outcome[]> {
+    const isCommon = error instanceof Unreachable || codeOf(error) === LOCK_TIMEOUT;
+    const again = questions.map(async (question, position) =>
+      isCommon || position === failed ? [{ error }] : this.ask([question]),
+    );
+    return (await Promise.all(again)).flat();
+  }
+}
+
+export class ReadPasses {
+  constructor(
+    private readonly sessions: Sessions,
+    private readonly queryMs: number,
+  ) {}
+
+  use(work: (pass: ReadPass, session: Session) => Promise<void>): Promise<void> {
+    return this.sessions.use(async (session) => {
+      try {
+        await work(new ReadPass(session, this.queryMs), session);
+      } finally {
+        await session.rollBack();
+      }
+    }, this.queryMs + PATIENCE_MS);
   }
 }

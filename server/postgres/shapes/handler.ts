@@ -106,7 +106,7 @@ export function shapeHandler<Request extends IncomingMessage>(
               body: `[${[...messages, UP_TO_DATE].join()}]`,
             };
           }
-        } else if (isOver || shape.following.reading.trouble)
+        } else if (isOver || shape.following.reading?.trouble)
           return refusal(503, 'The server cannot read its database. Try again shortly.');
         shape.once('change', bell.ring);
         await bell.sleep(end - Date.now());

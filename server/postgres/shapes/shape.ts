@@ -4,6 +4,7 @@ import type { Following } from '../../features/queries/source.ts';
 import type { Column, TableInfo } from '../statements/catalog.ts';
 import type { Cell } from '../drivers/driver.ts';
 import type { LiveQueries } from '../live/live-queries.ts';
+import type { Follower } from '../live/query-group.ts';
 import type { Visibility } from '../live/read-pass.ts';
 import type { Sql } from '../statements/sql.ts';
 
@@ -21,6 +22,7 @@ export class Shape extends EventEmitter<{ change: [] }> {
   /** Its table or columns have changed, so no log can continue it. */
   isBroken = false;
   readonly following: Following;
+  readonly #follower: Follower = { needsTxids: true, onChange: (cause) => this.#update(cause) };
   #rows: Map<string, Cell[]> | undefined;
   #visibility: Visibility | undefined;
   /** The messages of the last refreshes, as JSON text. */
@@ -47,12 +49,12 @@ export class Shape extends EventEmitter<{ change: [] }> {
           return this.isBroken ? null : rows;
         },
       },
-      { needsTxids: true, onChange: (cause) => this.#update(cause) },
+      this.#follower,
     );
   }
 
   catchUp(): Promise<void> {
-    return this.live.catchUp(this.id);
+    return this.live.catchUp(this.id, this.#follower);
   }
 
   /** Its clients must start again. */
@@ -93,7 +95,7 @@ export class Shape extends EventEmitter<{ change: [] }> {
   }
 
   #update(cause?: { txids: number[]; visibility: Visibility }): void {
-    const { value, trouble } = this.following.reading;
+    const { value, trouble } = this.following.reading!;
     this.isBroken ||= trouble?.code === 'failed';
     if (cause && !this.isBroken) this.#take(value as Cell[][], [...new Set(cause.txids)], cause.visibility);
     this.emit('change');
