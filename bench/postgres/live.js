@@ -1,12 +1,15 @@
 import { once } from 'node:events';
+import { setTimeout as pause } from 'node:timers/promises';
 import pg from 'pg';
 import { channel, createServer } from '../../dist/lib/server/index.js';
 import { connect, sql } from '../../dist/lib/server/postgres/index.js';
 import { median, table, target } from '../report.js';
+import { ownRows } from './own-rows.js';
+import { slowNeighbour } from './slow-neighbour.js';
 import { clientOf, rateOf, until, visit, withPostgres } from './support.js';
 
 const SELECT = sql`select id, label from items where id <= 100 order by id`;
-const TABLE = `create table items (id int primary key, label text); insert into items select n, 'row ' || n from generate_series(1, 10000) n`;
+const TABLE = `create table items (id int primary key, label text, user_id int); insert into items select n, 'row ' || n, n from generate_series(1, 10000) n`;
 
 let runs = 0;
 const { query } = pg.Client.prototype;
@@ -71,21 +74,31 @@ async function writeRate(postgres, feed, prepare) {
     writers.map(
       (client, id) => () => client.query('update items set label = random() where id = $1', [id + 1]),
     ),
+    1000,
   );
   await db?.removeListener('idle');
   await Promise.all([db?.close(), ...[writer, ...writers].map((client) => client.end())]);
   return rate;
 }
 
-async function watchOnce(db) {
-  const server = createServer({
-    channels: { items: channel({ queries: () => ({ rows: db.live(SELECT) }) }) },
-  });
-  (await visit(await server.listen(0), 'items')).disconnect();
+async function watch(db, statements) {
+  const queries = () => Object.fromEntries(statements.map((statement, index) => [index, db.live(statement)]));
+  const server = createServer({ channels: { items: channel({ queries }) } });
+  const live = await visit(await server.listen(0), 'items');
+  // The feed is told of the columns that queries filter on a moment after their first results.
+  await pause(300);
+  live.disconnect();
   await server.close();
 }
 
-await withPostgres(async (postgres) => {
+const watchOnce = (db) => watch(db, [SELECT]);
+const watchEach = (db) =>
+  watch(
+    db,
+    [1, 2, 3, 4, 5].map((user) => sql`select id from items where user_id = ${user}`),
+  );
+
+async function oneQuery(postgres) {
   const contenders = {
     'bare NOTIFY and SELECT': await bare(postgres),
     triggers: await ours(postgres, 'triggers'),
@@ -105,19 +118,27 @@ await withPostgres(async (postgres) => {
   const runsForEach = runs / 10;
   for (const { close } of Object.values(contenders)) await close();
 
+  table('A live query of 100 rows', { 'commit to patch, ms': ms });
+  for (const feed of ['triggers', 'wal'])
+    target(`commit to patch, ${feed} ÷ bare`, ms[feed] / ms['bare NOTIFY and SELECT'], '<=', 3);
+  target('runs for one change, with 1,000 visitors', runsForEach, '=', 1);
+}
+
+async function writers(postgres) {
   const SETUPS = {
     nothing: [],
     'live queries, triggers': ['triggers', watchOnce],
+    'a query for each visitor, triggers': ['triggers', watchEach],
     'live queries, wal': ['wal', watchOnce],
+    'a query for each visitor, wal': ['wal', watchEach],
     'a listener, triggers': ['triggers', (db) => db.onChange('idle', { table: 'items' }, () => {})],
     'a listener, wal': ['wal', (db) => db.onChange('idle', { table: 'items' }, () => {})],
   };
   const rates = Object.fromEntries(Object.keys(SETUPS).map((name) => [name, []]));
-  for (let round = 0; round < 3; round++) {
+  for (let round = 0; round < 7; round++) {
     for (const [name, setup] of Object.entries(SETUPS)) rates[name].push(await writeRate(postgres, ...setup));
   }
 
-  table('A live query of 100 rows', { 'commit to patch, ms': ms });
   table(
     '8 writers of one row each',
     Object.fromEntries(
@@ -127,7 +148,9 @@ await withPostgres(async (postgres) => {
       ]),
     ),
   );
-  for (const feed of ['triggers', 'wal'])
-    target(`commit to patch, ${feed} ÷ bare`, ms[feed] / ms['bare NOTIFY and SELECT'], '<=', 3);
-  target('runs for one change, with 1,000 visitors', runsForEach, '=', 1);
+}
+
+const WORKS = { oneQuery, ownRows, slowNeighbour, writers };
+await withPostgres(async (postgres) => {
+  for (const name of process.env.WORK?.split(',') ?? Object.keys(WORKS)) await WORKS[name](postgres);
 });

@@ -231,7 +231,7 @@ describe('beside a query that takes long', () => {
     const { fast, slow, server, hold, release } = await setUp();
     await hold('update a set n = 1; update b set n = 1');
     await expect.poll(() => fast.state.a).toEqual({ n: 1 });
-    await fast.pushEvent('save');
+    await fast.send('save');
     expect([fast.state.a, (await server.join('fast')).state.a]).toEqual([{ n: 2 }, { n: 2 }]);
     expect(slow.state).toEqual({ clicks: 0, a: { n: 0 }, b: { n: 0 } });
     await release();
@@ -241,7 +241,7 @@ describe('beside a query that takes long', () => {
   it('a click that writes nothing is answered, also for its own visitor', async () => {
     const { slow, hold, release } = await setUp();
     await hold('update b set n = 1');
-    for (const event of ['click', 'later', 'read']) await slow.pushEvent(event);
+    for (const event of ['click', 'later', 'read']) await slow.send(event);
     expect(slow.state).toEqual({ clicks: 3, a: { n: 0 }, b: { n: 0 } });
     await release();
   });

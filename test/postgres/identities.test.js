@@ -40,7 +40,7 @@ describe.each(DRIVERS)('db.as on %s', (kind) => {
     });
     const all = [{ user: 'root', more: { 'app.admin': true } }, { user: 'ann' }, { user: BOB }, {}];
     const visitors = await Promise.all(all.map((params) => server.join('notes', { params })));
-    await visitors[1].pushEvent('add', { body: 'new' });
+    await visitors[1].send('add', { body: 'new' });
     const everything = ['new', 'of ann', 'of bob'];
     await expect
       .poll(() => visitors.map(({ state }) => bodies(state.rows)))
@@ -82,7 +82,7 @@ describe.each(DRIVERS)('db.as on %s', (kind) => {
       }),
     });
     const visitor = await server.join('room');
-    const answers = await Promise.all(['ann', '', BOB].map((user) => visitor.pushEvent('read', { user })));
+    const answers = await Promise.all(['ann', '', BOB].map((user) => visitor.send('read', { user })));
     expect(answers).toEqual([['of ann'], ['of ann', 'of bob'], ['of bob']]);
   });
 
