@@ -1,33 +1,39 @@
 // To run this example by itself: npx live-template serve examples/account/channels.ts
+import { sql } from 'live-template-kit/postgres';
 import { channel } from 'live-template-kit/server';
-import { addNote, notesOf, removeNote } from './notes.ts';
+import { databaseFor, openOnce } from './database.ts';
 import { accountRoutes } from './routes.ts';
 import { findSession } from './sessions.ts';
-import { addUser, type User } from './users.ts';
+import { addUser } from './users.ts';
 
 const MAX_TEXT = 200;
 const MAX_NOTES = 100;
 const ADMIN_EVENTS = new Set(['announce']);
 
 // The page prints these two. Remove them from an app of your own.
-await Promise.all([addUser('admin', 'admin-demo', 'admin'), addUser('member', 'member-demo', 'member')]);
+await Promise.all([
+  addUser({ id: '1', name: 'admin', role: 'admin' }, 'admin-demo'),
+  addUser({ id: '2', name: 'member', role: 'member' }, 'member-demo'),
+]);
 
 const isShortText = (text: unknown): text is string =>
-  typeof text === 'string' && text.trim() !== '' && text.length <= MAX_TEXT;
-
-/** No channel has this topic, so only the server can listen to it. */
-const notesTopic = (user: User): string => `account-notes:${user.id}`;
+  typeof text === 'string' && text.trim() !== '' && text.length <= MAX_TEXT && !text.includes('\0');
 
 export default {
   account: channel({
-    authorize({ cookies, locals }) {
+    async authorize({ cookies, locals }) {
       const session = findSession(cookies.sid);
+      if (session) await openOnce();
       Object.assign(locals, session);
       return session;
     },
     identity: ({ locals }) => locals.user.id,
     shared: () => ({ announcement: '' }),
-    state: ({ locals: { user } }) => ({ name: user.name, role: user.role, notes: notesOf(user.id) }),
+    state: ({ locals: { user } }) => ({ name: user.name, role: user.role }),
+    // No statement names the user. The table's policy keeps each one to their own rows.
+    queries: ({ locals }) => ({
+      notes: databaseFor(locals.user).live(sql`select id, text from notes order by id`),
+    }),
     use: [
       ({ kind, name, context }, next) => {
         const isForbidden =
@@ -35,21 +41,20 @@ export default {
         return isForbidden ? context.reject('Only an admin may do that') : next();
       },
     ],
-    join({ locals, subscribe, after }) {
-      subscribe(notesTopic(locals.user));
+    join({ locals, after }) {
       // `authorize` runs only at a join, so an open tab needs a timer to end with its session.
       after(Math.max(locals.expiresAt - Date.now(), 0), 'expired');
     },
     events: {
-      'add-note'({ note }, { locals: { user }, broadcast, reject }) {
+      async 'add-note'({ note }, { locals, reject }) {
         if (!isShortText(note)) return reject(`Write 1 to ${MAX_TEXT} characters`);
-        if (notesOf(user.id).length >= MAX_NOTES) return reject('Remove a note first');
-        addNote(user.id, note);
-        broadcast(notesTopic(user), 'notes-changed');
+        const added = await databaseFor(locals.user).query(sql`
+          insert into notes (text) select ${note} where (select count(*) from notes) < ${MAX_NOTES} returning id`);
+        if (!added.length) reject('Remove a note first');
       },
-      'remove-note'({ id }, { locals: { user }, broadcast }) {
-        removeNote(user.id, id);
-        broadcast(notesTopic(user), 'notes-changed');
+      async 'remove-note'({ id }, { locals, reject }) {
+        if (!Number.isSafeInteger(Number(id))) return reject('There is no such note');
+        await databaseFor(locals.user).query(sql`delete from notes where id = ${Number(id)}`);
       },
       announce({ text }, { shared, reject }) {
         if (!isShortText(text)) return reject(`Write 1 to ${MAX_TEXT} characters`);
@@ -57,10 +62,13 @@ export default {
       },
     },
     messages: {
-      'notes-changed': (_, { state, locals }) => (state.notes = notesOf(locals.user.id)),
       expired: (_, { disconnect }) => disconnect(),
     },
   }),
 };
 
-export const options = { fetch: accountRoutes('/') };
+export const options = {
+  fetch: accountRoutes('/'),
+  // The first join waits for PGlite's first start.
+  limits: { handlerMs: 60_000 },
+};

@@ -1,6 +1,7 @@
-import { randomBytes, randomUUID, scrypt, timingSafeEqual } from 'node:crypto';
+import { randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
 
 export interface User {
+  /** Their notes are stored under it, so it never changes. */
   id: string;
   name: string;
   role: 'admin' | 'member';
@@ -21,11 +22,11 @@ function hashPassword(password: string, salt: Buffer): Promise<Buffer> {
   });
 }
 
-export async function addUser(name: string, password: string, role: User['role']): Promise<void> {
+export async function addUser(user: User, password: string): Promise<void> {
   const salt = randomBytes(SALT_BYTES);
   const hash = await hashPassword(password, salt);
-  if (accounts.has(name)) throw new Error(`The name "${name}" is taken.`);
-  accounts.set(name, { user: { id: randomUUID(), name, role }, salt, hash });
+  if (accounts.has(user.name)) throw new Error(`The name "${user.name}" is taken.`);
+  accounts.set(user.name, { user, salt, hash });
 }
 
 /** The user with this name and password, if there is one. */

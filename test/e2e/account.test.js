@@ -1,14 +1,23 @@
 import AxeBuilder from '@axe-core/playwright';
-import { afterAll, expect, it } from 'vitest';
+import { beforeAll, expect, it } from 'vitest';
 import { status, texts, useBrowser } from '../support/browser.js';
+import { usePostgres } from '../support/database.js';
+import { psql } from '../support/postgres-server.js';
 import { cli, folderWith } from '../support/process.js';
 import { press, signIn } from '../support/sign-in.js';
 
 const open = useBrowser();
-const origin = await cli(['serve', 'examples/account/channels.ts'], { cleanUp: afterAll }).ready;
+const postgres = usePostgres();
+const serve = (database, cleanUp) =>
+  cli(['serve', 'examples/account/channels.ts'], { env: { DATABASE_URL: database }, cleanUp });
+let origin, stopServer;
+beforeAll(async () => {
+  origin = await serve(await postgres.newDatabase(), (stop) => (stopServer = stop)).ready;
+  return stopServer;
+});
 
-async function visitAs(name) {
-  const page = await open(origin);
+async function visitAs(name, url = origin) {
+  const page = await open(url);
   await signIn(page, name);
   await status(page, 'live');
   return page;
@@ -65,6 +74,36 @@ it('only an admin announces, and not even an admin reaches another’s notes', a
   await texts(member, 'li span').not.toContain('Mine');
 });
 
+it('one user never gets another’s notes, which outlast a server whose role is no superuser', async () => {
+  const url = new URL(await postgres.newDatabase());
+  await psql(
+    url.href,
+    `create role app login; alter database ${url.pathname.slice(1)} owner to app;
+    do 'begin create role account_user; exception when duplicate_object then end'; grant account_user to app`,
+  );
+  url.username = 'app';
+  const first = serve(url.href);
+  const address = await first.ready;
+  const [member, admin] = [await visitAs('member', address), await visitAs('admin', address)];
+  await admin.$eval('live-template', ({ liveState }) => {
+    globalThis.seen = [];
+    liveState.addEventListener('livestate-change', ({ detail }) => globalThis.seen.push(detail.state));
+  });
+  await addNote(member, 'Secret');
+  await psql(url.href, `insert into notes (owner, text) values ('2', 'Secret too'), ('', 'Nobody’s')`);
+  await addNote(admin, 'Agenda');
+  await texts(member, 'li span').toEqual(['Secret', 'Secret too']);
+  const seen = await admin.evaluate(() => globalThis.seen.flatMap(({ notes }) => notes));
+  expect(new Set(seen.map(({ text }) => text))).toEqual(new Set(['Agenda']));
+  await expect(
+    psql(url.href, `set role account_user; set app.user_id = ''; insert into notes (text) values ('x')`),
+  ).rejects.toThrow('row-level security');
+
+  first.child.kill('SIGTERM');
+  await first.exited;
+  await texts(await visitAs('admin', await serve(url.href).ready), 'li span').toEqual(['Agenda']);
+});
+
 it('guards its cookie and its forms', async () => {
   const form = 'name=member&password=member-demo&next=//example.com';
   const { headers } = await post('/sign-in?next=//example.com', form);
@@ -90,5 +129,6 @@ it('works from the front page, and says when the password is wrong', async () =>
   await page.getByText('Wrong name or password').waitFor();
   await signIn(page, 'member');
   await status(page, 'live');
+  await addNote(page, 'On PGlite');
   expect(new URL(page.url()).pathname).toBe('/examples/account/');
 });
