@@ -49,7 +49,37 @@ it('a webhook is signed, follows no redirect, has a time limit, and is tried aga
   expect(log).toEqual([expect.stringMatching(/^(?!.*private-path).*redirect/)]);
 });
 
-it('a webhook refuses a weak secret or a bad URL at once', () => {
+it('a webhook sends a large list in signed parts, and goes on from the one that failed', async () => {
+  const { db, write, log } = await database('create table t (id int primary key, word text)');
+  const secret = newSecret();
+  const maxBytes = 1_000;
+  const requests = [];
+  let refusals = 1;
+  const url = await serveHttp(async (request, response) => {
+    const body = await text(request);
+    const bytes = Buffer.byteLength(body);
+    const rows = new Webhook(secret)
+      .verify(body, request.headers)
+      .data.changes.map(({ record }) => record.id);
+    requests.push({ id: request.headers['webhook-id'], bytes, rows });
+    response.writeHead(bytes > maxBytes && refusals-- > 0 ? 413 : 204).end();
+  });
+  await db.onChange('parts', { table: 't' }, webhook({ url, secret, maxBytes }), { retryMs: 5 });
+  await write(
+    `insert into t select n, repeat('😀', case n when 5 then 300 else 50 end) from generate_series(1, 8) n`,
+  );
+  await expect.poll(() => requests.map(({ rows }) => rows)).toEqual([[1, 2], [3, 4], [5], [5], [6, 7], [8]]);
+  const ids = requests.map(({ id }) => id);
+  expect(ids.map((id) => ids.indexOf(id))).toEqual([0, 1, 2, 2, 4, 5]);
+  expect(requests.filter(({ bytes }) => bytes > maxBytes).map(({ rows }) => rows)).toEqual([[5], [5]]);
+  expect(log).toEqual([expect.stringMatching(/413 for one change of \d+ bytes.*maxBytes/)]);
+});
+
+it('a webhook refuses a weak secret, a bad URL or a bad size at once', () => {
+  for (const maxBytes of [0, NaN, '1000', null])
+    expect(() => webhook({ url: 'https://example.com', secret: newSecret(), maxBytes })).toThrow(
+      'maxBytes is',
+    );
   for (const secret of [undefined, 'secret', 'whsec_c2hvcnQ=', []])
     expect(() => webhook({ url: 'https://example.com', secret })).toThrow('openssl rand');
   for (const url of [undefined, 'example.com', 'file:///x'])
