@@ -113,10 +113,57 @@ describe.each(KINDS)('HTTP sync on %s', (kind) => {
     await expect.poll(() => first.currentRows[0]?.rank).toBe(7);
   });
 
+  it('starts a waiting client again when a column is added or takes a null, or the key changes', async () => {
+    const { db, write } = await database(`${TODOS}; alter table todos alter title set not null`);
+    const url = await serveHttp(db.shapes(() => ({ table: 'todos' }), { longPollMs: 600_000 }));
+    const { shape, titles, errors } = sync(url);
+    await shape.rows;
+    await write('alter table todos add rank int; update todos set rank = 7');
+    await expect.poll(() => shape.currentRows[0]?.rank).toBe(7);
+    await write('alter table todos alter title drop not null; update todos set title = null where id = 2');
+    await titles().toEqual(['mine', null]);
+    await write(`alter table todos drop constraint todos_pkey, add primary key (id, owner);
+      insert into todos (id, title, owner) values (1, 'twin', 'them')`);
+    await titles().toEqual(['mine', null, 'twin']);
+    expect(errors).toEqual([]);
+  });
+
+  it('gives old values and whole deleted rows to a client that asks for a full replica', async () => {
+    const { url, write } = await serveTodos();
+    const [full, plain] = [sync(url, { replica: 'full' }), sync(url)];
+    const [[row]] = await Promise.all([full.shape.rows, plain.shape.rows]);
+    await write(`update todos set title = 'new', done = null`);
+    for (const client of [full, plain]) await client.titles().toEqual(['new']);
+    await write('delete from todos');
+    for (const client of [full, plain]) await client.titles().toEqual([]);
+    const changesOf = ({ messages }) =>
+      messages
+        .filter(({ key }) => key)
+        .slice(1)
+        .map(({ value, old_value }) => ({ value, old_value }));
+    const value = { ...row, title: 'new', done: null };
+    expect(changesOf(full)).toEqual([{ value, old_value: { title: 'mine', done: true } }, { value }]);
+    expect(changesOf(plain)).toEqual([{ value }, { value: { id: 1 } }]);
+  });
+
+  it('gives a domain as its base type, however deep and also in an array', async () => {
+    const { db } =
+      await database(`create domain one as int; create domain two as one; create domain list as two[]; create domain long_list as list;
+      create table t (id two primary key, items two[] not null, list long_list); insert into t values (1, '{2,NULL}', '{3}')`);
+    const { shape } = sync(await serveHttp(db.shapes(() => ({ table: 't' }))));
+    expect(await shape.rows).toEqual([{ id: 1, items: [2, null], list: [3] }]);
+  });
+
   it('answers bad requests clearly, and lets nothing be cached', async () => {
     const { url } = await serveTodos();
     const get = (query) => fetch(`${url}?${query}`);
-    for (const query of ['', 'offset=x', 'offset=0_0', 'offset=-1&subset__where=true'])
+    for (const query of [
+      '',
+      'offset=x',
+      'offset=0_0',
+      'offset=-1&replica=all',
+      'offset=-1&subset__where=true',
+    ])
       expect((await get(query)).status).toBe(400);
     const first = await get('offset=-1');
     expect(first.headers.get('cache-control')).toBe('private, no-store');

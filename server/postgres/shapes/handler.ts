@@ -41,6 +41,7 @@ function findMistake(method: string | undefined, query: URLSearchParams): string
     return 'Give offset: -1 at first, and then the last electric-offset.';
   if (offset.includes('_') && !query.get('handle'))
     return 'Give handle, the last electric-handle, with this offset.';
+  if (!/^(default|full)$/.test(query.get('replica') ?? 'default')) return 'replica is default or full.';
   const unsupported = [...query.keys()].find((name) => /^subset__|live_sse$/.test(name));
   return (
     unsupported &&
@@ -64,10 +65,14 @@ export function shapeHandler<Request extends IncomingMessage>(
     const offset = query.get('offset')!;
     const isFirst = !offset.includes('_');
     const isLive = query.get('live') === 'true' && !isFirst;
+    const replica = query.get('replica') === 'full' ? 'full' : 'default';
     const end = Date.now() + longPollMs;
     const bell = new Bell();
     let isInterrupted = false;
-    underWay.set(request, () => ((isInterrupted = true), bell.ring()));
+    underWay.set(request, () => {
+      isInterrupted = true;
+      bell.ring();
+    });
     response.on('close', bell.ring);
 
     /** Nothing, if the shape must be worked out again. */
@@ -89,7 +94,11 @@ export function shapeHandler<Request extends IncomingMessage>(
           const handle = new RegExp(`^${shape.id}-\\d+$`).test(given) ? given : newHandle;
           if (!isFirst && handle !== given) return mustRefetch(newHandle);
           const skipsRows = offset === 'now' || query.get('log') === 'changes_only';
-          const messages = !isFirst ? shape.since(parseInt(offset)) : skipsRows ? [] : shape.snapshot();
+          const messages = !isFirst
+            ? shape.since(parseInt(offset), replica)
+            : skipsRows
+              ? []
+              : shape.snapshot();
           if (!messages) return mustRefetch(newHandle);
           if (messages.length || !isLive || isOver) {
             const headers = {

@@ -14,6 +14,20 @@ const MOST_KEPT = 10_000;
 /** A slash inside a part is doubled, so that no two rows share a key. */
 const keyPart = (text: Cell): string => (text === null ? '_' : `"${text.replaceAll('/', '//')}"`);
 
+/** With `full`, an update also has the old values of what changed, and a delete has the whole row. */
+export type Replica = 'default' | 'full';
+
+interface RowChange {
+  operation: 'insert' | 'update' | 'delete';
+  key: string;
+  cells: Cell[];
+  old?: Cell[];
+  txids?: number[];
+}
+
+/** One refresh. Its messages, as JSON text, are made when a client first asks for them. */
+type LogEntry = { changes: RowChange[]; end: string } & Partial<Record<Replica, string[]>>;
+
 /** A live query's result as Electric's log: each refresh is compared with the last by primary key. */
 export class Shape extends EventEmitter<{ change: [] }> {
   readonly id = randomUUID();
@@ -25,8 +39,7 @@ export class Shape extends EventEmitter<{ change: [] }> {
   readonly #follower: Follower = { needsTxids: true, onChange: (cause) => this.#update(cause) };
   #rows: Map<string, Cell[]> | undefined;
   #visibility: Visibility | undefined;
-  /** The messages of the last refreshes, as JSON text. */
-  readonly #log: string[][] = [];
+  readonly #log: LogEntry[] = [];
   #logged = 0;
 
   constructor(
@@ -45,7 +58,11 @@ export class Shape extends EventEmitter<{ change: [] }> {
         // Electric's clients decode Postgres's text themselves.
         toValue: ({ fields, rows }) => {
           const now = fields.map(({ dataTypeID }) => dataTypeID).join();
-          this.isBroken ||= now !== (types ??= now);
+          types ??= now;
+          // A client fails at a null in a column that it was told has none.
+          const hasChanged = ({ name, notNull }: Column, index: number): boolean =>
+            name !== fields[index]?.name || (notNull && rows.some((cells) => cells[index] === null));
+          this.isBroken ||= now !== types || fields.length !== columns.length || columns.some(hasChanged);
           return this.isBroken ? null : rows;
         },
       },
@@ -76,7 +93,8 @@ export class Shape extends EventEmitter<{ change: [] }> {
         {
           type,
           dims: isArray ? 1 : undefined,
-          not_null: notNull || undefined,
+          // Electric's client would refuse a null inside the array too.
+          not_null: (notNull && !isArray) || undefined,
           pk_index: place < 0 ? undefined : place,
         },
       ];
@@ -85,13 +103,21 @@ export class Shape extends EventEmitter<{ change: [] }> {
     return text.replace(/[^ -~]/g, (sign) => `\\u${sign.charCodeAt(0).toString(16).padStart(4, '0')}`);
   }
 
-  #message(operation: string, key: string, cells: Cell[], txids?: number[]): string {
+  #message({ operation, key, cells, old, txids }: RowChange, replica: Replica = 'default'): string {
     const { schema, table, key: keyColumns } = this.table;
-    const entries = this.columns.map(({ name }, index) => [name, cells[index]] as const);
-    const value = Object.fromEntries(
-      operation === 'delete' ? entries.filter(([name]) => keyColumns.includes(name)) : entries,
-    );
-    return JSON.stringify({ key, value, headers: { operation, relation: [schema, table], txids } });
+    const pick = (from: Cell[], keep: (name: string, index: number) => boolean): object =>
+      Object.fromEntries(
+        this.columns
+          .map(({ name }, index) => [name, from[index]] as const)
+          .filter(([name], index) => keep(name, index)),
+      );
+    const isFull = replica === 'full';
+    return JSON.stringify({
+      key,
+      value: pick(cells, (name) => isFull || operation !== 'delete' || keyColumns.includes(name)),
+      old_value: isFull && old ? pick(old, (_, index) => old[index] !== cells[index]) : undefined,
+      headers: { operation, relation: [schema, table], txids },
+    });
   }
 
   #update(cause?: { txids: number[]; visibility: Visibility }): void {
@@ -108,23 +134,24 @@ export class Shape extends EventEmitter<{ change: [] }> {
       [`${keyPart(schema)}.${keyPart(table)}`, ...places.map((place) => keyPart(cells[place]!))].join('/');
     const [before, rows] = [this.#rows, new Map(result.map((cells) => [keyOf(cells), cells]))];
     [this.#rows, this.#visibility] = [rows, visibility];
+    // The primary key is no longer what it was.
+    this.isBroken ||= rows.size < result.length;
     if (!before) return;
 
-    // The ids go on the last message only. A client applies all up to `up-to-date` together.
-    const changes: [operation: string, key: string, cells: Cell[]][] = [];
-    for (const [key, cells] of before) if (!rows.has(key)) changes.push(['delete', key, cells]);
+    const changes: RowChange[] = [];
+    for (const [key, cells] of before) if (!rows.has(key)) changes.push({ operation: 'delete', key, cells });
     for (const [key, cells] of rows) {
       const old = before.get(key);
       if (!old || cells.some((cell, index) => cell !== old[index]))
-        changes.push([old ? 'update' : 'insert', key, cells]);
+        changes.push({ operation: old ? 'update' : 'insert', key, cells, old });
     }
     if (!changes.length) return;
-    const messages = changes.map((change, index) =>
-      this.#message(...change, txids.length === 1 || index === changes.length - 1 ? txids : undefined),
-    );
-    this.#logged += this.#log[this.#log.push([...messages, this.#snapshotEnd()]) - 1]!.length;
+    // With several transactions it is unknown which made which change, so the last message has all their ids.
+    for (const change of txids.length === 1 ? changes : changes.slice(-1)) change.txids = txids;
+    this.#log.push({ changes, end: this.#snapshotEnd() });
+    this.#logged += changes.length + 1;
     this.offset++;
-    while (this.#logged > MOST_KEPT) this.#logged -= this.#log.shift()!.length;
+    while (this.#logged > MOST_KEPT) this.#logged -= this.#log.shift()!.changes.length + 1;
   }
 
   /** Tells a client which transactions the rows include, also those whose ids a lost feed never gave. */
@@ -135,16 +162,18 @@ export class Shape extends EventEmitter<{ change: [] }> {
 
   snapshot(): string[] {
     return [
-      ...[...this.#rows!].map(([key, cells]) => this.#message('insert', key, cells)),
+      ...[...this.#rows!].map(([key, cells]) => this.#message({ operation: 'insert', key, cells })),
       this.#snapshotEnd(),
     ];
   }
 
   /** Nothing, if the log does not reach back to that offset. */
-  since(offset: number): string[] | undefined {
+  since(offset: number, replica: Replica): string[] | undefined {
     const behind = this.offset - offset;
-    return behind >= 0 && behind <= this.#log.length
-      ? this.#log.slice(this.#log.length - behind).flat()
-      : undefined;
+    if (behind < 0 || behind > this.#log.length) return undefined;
+    return this.#log.slice(this.#log.length - behind).flatMap((entry) => {
+      entry[replica] ??= [...entry.changes.map((change) => this.#message(change, replica)), entry.end];
+      return entry[replica];
+    });
   }
 }

@@ -1,6 +1,6 @@
 import { jsonEqual } from '../../../src/protocol/json.ts';
 import { Refusal } from '../../common/failure.ts';
-import { checkColumns, checkKey, describeTable, type TableInfo } from '../statements/catalog.ts';
+import { checkColumns, checkKey, describeTable } from '../statements/catalog.ts';
 import type { LiveQueries } from '../live/live-queries.ts';
 import type { Sessions } from '../statements/session.ts';
 import { checkSql, joined, quoteName, raw, sql, type Sql } from '../statements/sql.ts';
@@ -33,19 +33,17 @@ export class Shapes {
     private readonly live: LiveQueries,
   ) {}
 
-  #describe(name: string): Promise<TableInfo> {
-    return describeTable({ query: (statement) => this.sessions.query(statement) }, name);
-  }
-
   async #open({ table: name, where, columns: wanted }: ShapeDefinition): Promise<Shape> {
-    const table = await this.#describe(name);
+    const table = await describeTable(this.sessions, name);
     checkKey(table);
     checkColumns(table, wanted ?? []);
     const columns = table.columns.filter(
       (column) => !wanted || wanted.includes(column.name) || table.key.includes(column.name),
     );
     const list = (names: string[]): Sql => joined(names.map((column) => raw(quoteName(column))));
-    const statement = sql`select ${list(columns.map((column) => column.name))} from ${raw(table.name)} where (${where ?? sql`true`}\n) order by ${list(table.key)}`;
+    // With `*`, the result shows when a column has been added.
+    const selected = wanted ? list(columns.map((column) => column.name)) : sql`*`;
+    const statement = sql`select ${selected} from ${raw(table.name)} where (${where ?? sql`true`}\n) order by ${list(table.key)}`;
     return new Shape(this.live, statement, table, columns);
   }
 
@@ -64,7 +62,7 @@ export class Shapes {
     const key = JSON.stringify([table, where === undefined || checkSql(where).text, where?.values, columns]);
     const known = isNew && this.#entries.get(key);
     if (known) {
-      const [shape, current] = await Promise.all([known.shape, this.#describe(table)]);
+      const [shape, current] = await Promise.all([known.shape, describeTable(this.sessions, table)]);
       if (!jsonEqual(shape.table, current)) {
         this.#drop(key, known);
         shape.end();

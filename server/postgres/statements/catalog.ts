@@ -3,8 +3,7 @@ import type { Transaction } from './transactions.ts';
 
 export interface Column {
   name: string;
-  dataTypeID: number;
-  /** The type's own name; for an array, its element's. */
+  /** The type's name; for a domain, its base type's, and for an array, its element's. */
   type: string;
   isArray: boolean;
   notNull: boolean;
@@ -31,12 +30,16 @@ export interface TableInfo extends Table {
 export async function describeTable(source: Pick<Transaction, 'query'>, name: string): Promise<TableInfo> {
   const [found] = await source.query<TableInfo>(sql`
     select c.oid as id, format('%I.%I', n.nspname, c.relname) as name, n.nspname as schema, c.relname as table, c.relispartition as "isPartition",
-      (select coalesce(json_agg(json_build_object('name', attname, 'dataTypeID', atttypid::int8, 'notNull', attnotnull,
-          'type', coalesce(e.typname, t.typname), 'isArray', e.oid is not null,
+      (select coalesce(json_agg(json_build_object('name', attname, 'notNull', attnotnull,
+          'type', base.typname, 'isArray', base.in_array,
           'maxLength', case when atttypid in (1042, 1043) and atttypmod > 0 then atttypmod - 4 end) order by attnum), '[]')
-        from pg_attribute join pg_type d on d.oid = atttypid
-          join pg_type t on t.oid = coalesce(nullif(d.typbasetype, 0), d.oid)
-          left join pg_type e on e.oid = t.typelem and t.typcategory = 'A'
+        from pg_attribute, lateral (
+          with recursive chain (id, in_array, depth) as (
+            select atttypid, false, 0 union all
+            select coalesce(nullif(typbasetype, 0), typelem), in_array or typbasetype = 0, depth + 1 from chain join pg_type t on t.oid = id
+            where typbasetype <> 0 or not in_array and typinput = 'array_in'::regproc
+          ) select typname, in_array from chain join pg_type t on t.oid = id order by depth desc limit 1
+        ) base
         where attrelid = c.oid and attnum > 0 and not attisdropped) as columns,
       array(select attname from pg_constraint, unnest(conkey) with ordinality as k (number, position), pg_attribute
         where conrelid = c.oid and contype = 'p' and attrelid = c.oid and attnum = number order by position) as key
