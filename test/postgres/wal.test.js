@@ -2,7 +2,7 @@ import { connect, sql } from 'live-template-kit/postgres';
 import { channel } from 'live-template-kit/server';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { serve } from '../support/channels.js';
-import { open, useDatabase, usePostgres } from '../support/database.js';
+import { open, useDatabase, usePostgres, versionOf } from '../support/database.js';
 import { psql, startPostgres } from '../support/postgres-server.js';
 
 const postgres = usePostgres({ max_replication_slots: 3, max_wal_senders: 3 });
@@ -71,9 +71,7 @@ describe('the log feed', () => {
   });
 
   it('does not publish a table whose updates would then fail', async () => {
-    const { db, write, log } = await database(
-      'create table t (n int); insert into t values (1); create table v (n int primary key, m int generated always as (n) virtual)',
-    );
+    const { db, write, log } = await database('create table t (n int); insert into t values (1)');
     const visitor = await watch(db);
     expect([visitor.state, log]).toEqual([
       {},
@@ -82,7 +80,14 @@ describe('the log feed', () => {
     await write('update t set n = 2');
     await write(remedyIn(log[0]));
     await visitor.expectState({ rows: [{ n: 2 }] });
+  });
 
+  it('refuses a listener on a table with a virtual column, whose updates would then fail', async ({
+    skip,
+  }) => {
+    const { db, write } = await database();
+    skip((await versionOf(db)) < 18);
+    await write('create table v (n int primary key, m int generated always as (n) virtual)');
     await expect(db.onChange('virtual', { table: 'v' }, () => {})).rejects.toThrow(
       'would make its updates and deletes fail',
     );
@@ -143,8 +148,9 @@ describe('the log feed', () => {
     expect(await adding).toBe('failed');
   });
 
-  it('logs a migration that makes a published table’s updates fail', async () => {
+  it('logs a migration that makes a published table’s updates fail', async ({ skip }) => {
     const { db, write, log } = await database(TABLE);
+    skip((await versionOf(db)) < 18);
     onTestFinished(() => db.removeListener('bound'));
     await db.onChange('bound', { table: 't' }, () => {});
     await write('alter table t add m int generated always as (n) virtual');

@@ -13,6 +13,10 @@ export const optionsFor = (kind) => ({ feed: kind === 'wal' ? 'wal' : 'triggers'
 /** A statement from a test's own text. */
 export const text = (statement) => sql(Object.assign([statement], { raw: [statement] }));
 
+/** The server's major version. */
+export const versionOf = async (db) =>
+  (await db.query(sql`select current_setting('server_version_num')::int / 10000 as major`))[0].major;
+
 export function recorder() {
   const log = [];
   return {

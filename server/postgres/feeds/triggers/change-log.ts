@@ -1,6 +1,6 @@
 import type { TableInfo } from '../../statements/catalog.ts';
-import type { Cell } from '../../drivers/driver.ts';
-import type { Sessions } from '../../statements/session.ts';
+import type { Field } from '../../drivers/driver.ts';
+import type { Session, Sessions } from '../../statements/session.ts';
 import { sql } from '../../statements/sql.ts';
 import { splitRecord } from '../../values/literals.ts';
 import { asTimestamp } from '../../values/types.ts';
@@ -40,6 +40,17 @@ const DELETE_HANDLED = sql`
   )
   delete from live_template.changes where txid = any (array(select txid from handled))`;
 
+/**
+ * A bulk write makes our statements long, and they must still end under the role's time limits. Our tables'
+ * statistics say that they are nearly empty, so Postgres would also read and sort a whole transaction for each part.
+ */
+const LOG_SETTINGS = `
+  set local statement_timeout = 0; set local enable_seqscan = off; set local enable_bitmapscan = off; set local jit = off;
+  select set_config('transaction_timeout', '0', true) where current_setting('transaction_timeout', true) is not null`;
+
+/** Types from this id on are the database's own, and get new ids when a dump is restored. */
+const FIRST_USER_ID = 16_384;
+
 /** The commit to read next, and the last of its changes that has been taken. */
 type Cursor = { position: number; seq: string };
 
@@ -49,8 +60,15 @@ export class ChangeLog {
 
   constructor(private readonly sessions: Sessions) {}
 
+  #onLog<T>(work: (session: Session) => Promise<T>, patienceMs?: number): Promise<T> {
+    return this.sessions.committed(
+      async (session) => (await Promise.all([session.wire.script(LOG_SETTINGS), work(session)]))[1],
+      patienceMs,
+    );
+  }
+
   async numberCommits(): Promise<void> {
-    await this.sessions.committed(async (session) => {
+    await this.#onLog(async (session) => {
       const fresh = await session.query(
         sql`select from live_template.commits where position is null limit 1`,
       );
@@ -59,17 +77,24 @@ export class ChangeLog {
   }
 
   async deleteHandled(): Promise<void> {
-    await this.sessions.committed((session) => session.query(DELETE_HANDLED), 0);
+    await this.#onLog((session) => session.query(DELETE_HANDLED), 0);
   }
 
-  #layoutOf({ id, name, schema, table }: TableInfo, columns: string): Layout {
-    const key = `${id} ${name} ${columns}`;
+  /** `isOriginal`: the row is surely not from a dump. Otherwise today's column knows its type's id better. */
+  async #layoutOf(
+    { id, name, schema, table }: TableInfo,
+    columns: string,
+    isOriginal: boolean,
+  ): Promise<Layout> {
+    const key = `${id} ${name} ${columns} ${isOriginal}`;
     let layout = this.#layouts.get(key);
     if (!layout) {
-      const fields = (JSON.parse(columns) as [Cell, string][]).map(([name, type]) => ({
-        name: name ?? '',
-        dataTypeID: Number(type),
-      }));
+      const fields = await this.sessions.query<Field>(sql`
+        select coalesce(logged ->> 0, '') as name, coalesce(atttypid, type) as "dataTypeID"
+        from json_array_elements(${columns}::text::json) with ordinality as _ (logged, place) cross join cast(logged ->> 1 as oid) as type
+          left join pg_attribute on attrelid = ${id} and attname = logged ->> 0 and least(type, atttypid) >= ${FIRST_USER_ID}
+            and not (${isOriginal} and type in (select oid from pg_type))
+        order by place`);
       this.#layouts.set(key, (layout = { id, schema, table, fields }));
     }
     return layout;
@@ -81,27 +106,28 @@ export class ChangeLog {
     tables: TableInfo[],
   ): Promise<{ changes: RawChange[]; next: Cursor }[]> {
     const { text, values } = sql`
-      select position, seq, type, relation::oid, name, columns, record, old, c.txid::xid, at
+      select position, seq, type, relation::oid, name, columns, record, old, c.txid::xid, at, writer = c.txid::xid
       from (select * from live_template.commits where position >= ${position} order by position limit ${COMMITS_AT_ONCE}) c
         left join lateral (
-          select * from live_template.changes
+          select *, xmin as writer from live_template.changes
           where txid = c.txid and seq > case when position = ${position} then ${seq}::int8 else 0 end
             and (relation::oid = any (${tables.map(({ id }) => id)}) or name = any (${tables.map(({ name }) => name)}))
           order by seq limit ${PART_SIZE}
         ) change on true
       order by position, seq limit ${PART_SIZE}`;
-    const { rows } = await this.sessions.committed(({ wire }) => wire.run(text, values));
+    const { rows } = await this.#onLog(({ wire }) => wire.run(text, values));
     const commits: { changes: RawChange[]; next: Cursor }[] = [];
-    for (const [at, id, type, relation, name, columns, record, old, txid, time] of rows) {
+    for (const [at, id, type, relation, name, columns, record, old, txid, time, isOriginal] of rows) {
       const next = { position: Number(at) + 1, seq: '0' };
       if (commits.at(-1)?.next.position !== next.position) commits.push({ changes: [], next });
       if (!id) continue;
       commits.at(-1)!.changes.push({
         id,
         type: type as ChangeType,
-        layout: this.#layoutOf(
+        layout: await this.#layoutOf(
           tables.find((table) => table.id === Number(relation) || table.name === name)!,
           columns!,
+          isOriginal === 't',
         ),
         record: record ? splitRecord(record) : undefined,
         old: old ? splitRecord(old) : undefined,
