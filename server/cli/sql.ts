@@ -83,8 +83,8 @@ const checkColumns = (table: string, columns: string[]): string =>
 function signalSteps(table: string, columns: string[]): string[] {
   const plain = triggerSteps(`${inFamilyOf(table)} and not ${IS_SIGNALLED}`, signalTriggers());
   if (!columns.length) return plain;
-  const leaves = `${inFamilyOf(table)} and c.relkind = 'r' and not c.relhassubclass`;
-  const keyed = triggerSteps(leaves, signalTriggers(columns));
+  const single = `c.oid = ${idOf(table)} and c.relkind = 'r' and not c.relhassubclass`;
+  const keyed = triggerSteps(single, signalTriggers(columns));
   return [...new Set([checkColumns(table, columns), ...keyed, ...plain])];
 }
 

@@ -16,7 +16,8 @@ export const LOG_FUNCTION = `create or replace function live_template.log() retu
   set intervalstyle = 'iso_8601' set bytea_output = 'hex' set extra_float_digits = '1' as $$
   declare
     root regclass := coalesce(pg_partition_root(tg_relid), tg_relid::regclass);
-    unwanted boolean := (select bool_and(coalesce(expires_at < now(), false)) from live_template.listeners where root = any (tables));
+    unwanted boolean := (select bool_and(coalesce(expires_at < now(), false)) from live_template.listeners
+      where feed = 'triggers' and root = any (tables));
   begin
     -- No listener names the table. One may know it by an old id, or be newer than this transaction's snapshot.
     if unwanted is null then

@@ -85,7 +85,7 @@ describe.each(['triggers', 'wal'])('setup: false with %s', (feed) => {
     const visitor = await showNotes(db);
     await psql(url, 'insert into notes values (1)');
     await expect.poll(() => visitor.state.rows).toEqual([{ id: 1 }]);
-    expect(log).toEqual([expect.stringContaining('public.notes')]);
+    expect(log).toEqual([expect.stringMatching(/each second.*--live public.notes$/)]);
 
     const heard = [];
     const listen = () => db.onChange('mail', { table: 'notes' }, ([{ record }]) => heard.push(record.id));

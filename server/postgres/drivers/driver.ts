@@ -90,3 +90,4 @@ export const codeOf = (error: unknown): string | undefined => (error as { code?:
 
 export const LOCK_TIMEOUT = '55P03';
 export const NO_PRIVILEGE = '42501';
+export const TIMED_OUT = '57014';

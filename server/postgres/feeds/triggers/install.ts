@@ -5,7 +5,7 @@ import { codeOf, LOCK_TIMEOUT, NO_PRIVILEGE } from '../../drivers/driver.ts';
 import { TAKE_INSTALL_LOCK } from '../../schema.ts';
 import type { Session, Sessions } from '../../statements/session.ts';
 import { quoteLiteral, quoteName, sql, type Sql } from '../../statements/sql.ts';
-import { LOCK_WAIT_MS, outlast } from './locks.ts';
+import { LOCK_WAIT_MS, lockBriefly, outlast } from './locks.ts';
 
 const REMOVE_PATIENCE_MS = 30_000;
 
@@ -25,6 +25,9 @@ export async function runSetup(sessions: Sessions, session: Session, statements:
   if (!sessions.maySetUp) throw new Error(`With setup: false, an administrator must run: ${script}`);
   await session.wire.script(script);
 }
+
+export const askAdministrator = (...flags: string[]): string =>
+  `An administrator must run what this prints: npx live-template sql ${flags.map(forShell).join(' ')}`;
 
 /** Past this share of Postgres's queue, which only a stuck listener fills, a notification could fail a write. */
 export const QUEUE_HAS_ROOM = 'pg_catalog.pg_notification_queue_usage() < 0.5';
@@ -87,6 +90,8 @@ export async function warnOfReplicaWrites(sessions: Sessions): Promise<void> {
   }
 }
 
+const reachesPartitions = (trigger: Trigger): boolean => trigger.firing('').endsWith('each row');
+
 interface Rights {
   role: string;
   isOwner: boolean;
@@ -97,7 +102,6 @@ interface Rights {
 }
 
 async function rightsOn(session: Session, table: Table, triggers: Trigger[]): Promise<Rights | undefined> {
-  const reachesPartitions = triggers.some(({ firing }) => firing('').endsWith('each row'));
   const [rights] = await session.query<Rights>(sql`
     select quote_ident(current_user) as role, pg_has_role(relowner, 'usage') as "isOwner",
       not pg_has_role(relowner, 'usage') and exists (select from pg_trigger
@@ -106,7 +110,7 @@ async function rightsOn(session: Session, table: Table, triggers: Trigger[]): Pr
       array(
         select format('usage on schema %s', c.relnamespace::regnamespace) where not has_schema_privilege(c.relnamespace, 'usage')
         union all select format('trigger on %s.%I', relnamespace::regnamespace, relname) from pg_class part
-        where part.oid in (select c.oid union select relid from pg_partition_tree(c.oid) where ${reachesPartitions})
+        where part.oid in (select c.oid union select relid from pg_partition_tree(c.oid) where ${triggers.some(reachesPartitions)})
           and not has_table_privilege(part.oid, 'trigger')
       ) as "missingGrants"
     from pg_class c where oid = ${table.id}`);
@@ -129,14 +133,15 @@ export async function installTriggers(
     if (!rights) return;
     const columns = triggers[0]!.arguments?.map(quoteName).join(',');
     const target = columns ? `${table.name}:${columns}` : table.name;
-    const byCommand = `An administrator must run what this prints: npx live-template sql ${flag} ${forShell(target)}`;
+    const byCommand = askAdministrator(flag, target);
     if (!sessions.maySetUp || rights.wouldWeaken)
       throw new Error(`${table.name} lacks our triggers${columns ? ` for ${columns}` : ''}. ${byCommand}`);
     const refusal = `The role ${rights.role} may not put a trigger on ${table.name}`;
     const grants = rights.missingGrants.map((grant) => `grant ${grant} to ${rights.role}`);
     if (grants.length) throw new Error(`${refusal}. As its owner, run: ${grants.join('; ')}`);
 
-    await outlast(session, 'writers', table);
+    const waitForTurn = rights.isOwner && triggers.some(reachesPartitions) ? lockBriefly : outlast;
+    await waitForTurn(session, 'writers', table);
     await runSetup(sessions, session, [
       ...new Set(triggers.filter(({ run }) => !rights.functions.includes(run)).map(defineFunction)),
       ...triggers.map((trigger) => createTrigger(trigger, table.name)),

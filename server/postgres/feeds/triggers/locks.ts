@@ -1,5 +1,5 @@
 import { pause } from '../../../common/waiting.ts';
-import { LOCK_TIMEOUT } from '../../drivers/driver.ts';
+import { codeOf, LOCK_TIMEOUT, TIMED_OUT } from '../../drivers/driver.ts';
 import type { Table } from '../../statements/catalog.ts';
 import type { Session, Sessions } from '../../statements/session.ts';
 import { sql } from '../../statements/sql.ts';
@@ -34,4 +34,20 @@ export async function outlast(
     holders = rows.map(({ id }) => id);
     await pause(patienceMs / 20);
   }
+}
+
+/** Shuts `who` out of a table and all its partitions, or fails as a lock timeout does. It takes an owner. */
+export async function lockBriefly(
+  session: Session,
+  who: 'writers' | 'everyone',
+  table: Table,
+): Promise<void> {
+  await outlast(session, who, table);
+  const mode = who === 'writers' ? 'share' : 'access exclusive';
+  // lock_timeout would start anew for each partition.
+  await session.wire.script(`set local statement_timeout = ${LOCK_WAIT_MS}`);
+  await session.wire.script(`lock table ${table.name} in ${mode} mode`).catch((error: unknown) => {
+    throw codeOf(error) === TIMED_OUT ? Object.assign(error as Error, { code: LOCK_TIMEOUT }) : error;
+  });
+  await session.wire.script('set local statement_timeout to default');
 }

@@ -12,7 +12,7 @@ import {
   runSetup,
   type Trigger,
 } from './install.ts';
-import { outlast } from './locks.ts';
+import { lockBriefly } from './locks.ts';
 
 /** Triggers fire by name. Ours must come before one of the application's that changes the row again. */
 export const LOG_TRIGGERS: Trigger[] = [
@@ -77,7 +77,7 @@ export async function sweepListeners(sessions: Sessions, removed: number[] = [])
       continue;
     }
     await installing(sessions, async (session) => {
-      await outlast(session, 'everyone', table);
+      await lockBriefly(session, 'everyone', table);
       // Another server may have added a listener meanwhile.
       for (const still of await findTriggers(session, sql`c.oid = ${table.id} and ${IS_IDLE}`))
         await runSetup(sessions, session, dropTriggers(still));

@@ -2,8 +2,9 @@ import type { Table } from '../../statements/catalog.ts';
 import { codeOf, LOCK_TIMEOUT, NO_PRIVILEGE } from '../../drivers/driver.ts';
 import type { Session, Sessions } from '../../statements/session.ts';
 import { quoteName, raw, sql, type Sql } from '../../statements/sql.ts';
-import { installing, runSetup, SHORT_LOCK_WAIT } from '../triggers/install.ts';
-import { lockBriefly } from './lock.ts';
+import { askAdministrator, installing, runSetup, SHORT_LOCK_WAIT } from '../triggers/install.ts';
+import { lockBriefly } from '../triggers/locks.ts';
+import { createPublication, logWholeRows, planDelete, publish } from './statements.ts';
 import { PUBLICATIONS, rememberIdentities, rememberMember } from './undo.ts';
 
 /** What Postgres answers to an update or delete of a published table that it could not publish. */
@@ -57,8 +58,8 @@ export class Publication {
           `The publication ${this.#quoted} leaves some changes out. Name another with the option publication, or run: alter publication ${this.#quoted} set (publish = 'insert, update, delete, truncate')`,
         );
       }
-      const create = `create publication ${this.#quoted} with (publish_via_partition_root = true${hasGenerated ? ', publish_generated_columns = stored' : ''})`;
-      await session.wire.script(create).catch((error: unknown) => {
+      const create = createPublication(this.#quoted, hasGenerated);
+      await runSetup(this.sessions, session, [create]).catch((error: unknown) => {
         if (codeOf(error) !== NO_PRIVILEGE) throw error;
         throw new Error(
           `The role ${role} may not create a publication. As an admin, run: ${create}; alter publication ${this.#quoted} owner to ${role}`,
@@ -132,8 +133,8 @@ export class Publication {
         );
       const narrow = family.filter(({ isFull }) => wholeRows && !isFull).map((part) => part.name);
       const statements = [
-        ...narrow.map((part) => `alter table ${part} replica identity full`),
-        ...(member.isPublished ? [] : [`alter publication ${this.#quoted} add table only ${name}`]),
+        ...narrow.map(logWholeRows),
+        ...(member.isPublished ? [] : [publish(this.#quoted, name)]),
       ];
       if (!statements.length) return this.#checkStillWritable(session, member);
       if (wholeRows && family.some(({ isFull }) => isFull) && member.isPublished) {
@@ -141,13 +142,18 @@ export class Publication {
           `A new partition of ${name} had no replica identity full, so its old rows were missing until now. Set that when you create one.`,
         );
       }
+      if (!this.sessions.maySetUp) {
+        // The command also checks that publishing leaves the table's writes working.
+        const flags = ['--feed', 'wal', '--publication', this.name, wholeRows ? '--listen' : '--live', name];
+        throw new Error(
+          `The log lacks ${wholeRows ? 'whole rows of ' : ''}${name}. ${askAdministrator(...flags)}`,
+        );
+      }
       if (this.#busy?.name === name && Date.now() < this.#busy.until) throw this.#busy.error;
       try {
-        if (this.sessions.maySetUp) {
-          // What a transaction that is under way has written already would never be published.
-          await lockBriefly(session, narrow.length ? 'everyone' : 'writers', member);
-          if (narrow.length) await rememberIdentities(session, this.name, narrow);
-        }
+        // What a transaction that is under way has written already would never be published.
+        await lockBriefly(session, narrow.length ? 'everyone' : 'writers', member);
+        if (narrow.length) await rememberIdentities(session, this.name, narrow);
         await runSetup(this.sessions, session, statements);
         if (!member.isPublished) await rememberMember(session, this.name, name);
       } catch (error) {
@@ -177,7 +183,7 @@ async function checkWritable(
 ): Promise<void> {
   for (const { name } of family) {
     await session
-      .savepoint(() => session.query(raw(`explain delete from only ${name} where false`)))
+      .savepoint(() => session.query(raw(planDelete(name))))
       .catch((error: unknown) => {
         if (codeOf(error) === NO_PRIVILEGE) return;
         if (!WOULD_FAIL.includes(codeOf(error) ?? '')) throw error;

@@ -1,4 +1,4 @@
-import { codeOf, NO_PRIVILEGE } from '../../drivers/driver.ts';
+import { codeOf, NO_PRIVILEGE, TIMED_OUT } from '../../drivers/driver.ts';
 import type { Sessions } from '../../statements/session.ts';
 import { sql, type Sql } from '../../statements/sql.ts';
 import { onAbort, pause } from '../../../common/waiting.ts';
@@ -11,8 +11,6 @@ const [NO_FREE_SLOT, NO_FREE_SENDER, IN_USE, EXISTS, MISSING, UNUSABLE] = [
   '42704',
   '55000',
 ];
-
-export const TIMED_OUT = '57014';
 
 const CREATE_MS = 30_000;
 

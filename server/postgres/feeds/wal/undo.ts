@@ -3,7 +3,7 @@ import type { Table } from '../../statements/catalog.ts';
 import type { Session, Sessions } from '../../statements/session.ts';
 import { quoteLiteral, sql, type Sql } from '../../statements/sql.ts';
 import { installing } from '../triggers/install.ts';
-import { lockBriefly } from './lock.ts';
+import { lockBriefly } from '../triggers/locks.ts';
 
 /**
  * What we have changed on the application's tables is listed, as JSON, in the comment on one of our own. Each
