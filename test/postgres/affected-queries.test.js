@@ -92,6 +92,7 @@ describe.each(KINDS)('a write on %s', (kind) => {
       `alter table notes rename user_id to former; delete from notes where id > 4; alter table notes rename former to user_id`,
     );
     await counts().toEqual([1, 1, 1, 1, 1]);
+    await expect.poll(ran).toEqual([1]);
   });
 
   it('leaves every result equal to a fresh SELECT, whatever the queries filter on', async () => {

@@ -28,7 +28,7 @@ function toSetting([name, value]: [string, unknown]): Identity[number] {
 
 /** Anything doubtful is refused, because a missing role or setting would run with the server's own rights. */
 export function checkIdentity(given: unknown): Identity {
-  const { role, settings = {}, ...rest } = (isRecord(given) ? given : { given }) as Record<string, unknown>;
+  const { role, settings = {}, ...rest } = isRecord(given) ? given : { given };
   if (Object.keys(rest).length || !isRecord(settings))
     throw new TypeError(`db.as takes a role, settings or both, ${EXAMPLE}.`);
   const identity = Object.entries(settings)

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { jsonEqual } from '../../../../src/protocol/json.ts';
 import type { Table } from '../../statements/catalog.ts';
 import type { Session } from '../../statements/session.ts';
 import { quoteLiteral, quoteName, sql } from '../../statements/sql.ts';
@@ -6,7 +7,7 @@ import { MOST_KEYS, MOST_ROWS, type Signal } from '../feed.ts';
 import { hasTrigger, QUEUE_HAS_ROOM, type Trigger } from './install.ts';
 
 /** With `MOST_KEYS`, this keeps a notification under Postgres's limit of 8,000 bytes. */
-export const MOST_COLUMNS = 4;
+export const MOST_COLUMNS = 6;
 
 const OPERATIONS = {
   insert: 'new table as new_rows',
@@ -98,17 +99,20 @@ export async function missingKeyTriggers(
   wanted: string[],
 ): Promise<Trigger[]> {
   // Postgres fails a write that reaches a foreign partition or child through a table with such triggers.
-  const [found] = await session.query<{ names: string | null }>(sql`
+  const [found] = await session.query<{ names: string | null; existing: string[] }>(sql`
     select (select encode(tgargs, 'hex') from pg_trigger where tgrelid = c.oid and tgname = 'live_template_signal_update'
-      and not exists (select from pg_trigger where tgrelid = c.oid and tgname = 'live_template_signal' and tgtype & 60 = 60)) as names
+      and not exists (select from pg_trigger where tgrelid = c.oid and tgname = 'live_template_signal' and tgtype & 60 = 60)) as names,
+      array(select attname from pg_attribute where attrelid = c.oid and attnum > 0) as existing
     from pg_class c where oid = ${table.id} and relkind = 'r' and not relhassubclass`);
   if (!found) return [];
   const present = Buffer.from(found.names ?? '', 'hex')
     .toString()
     .split('\0')
     .slice(0, -1);
-  const columns = [...new Set([...present, ...wanted])].slice(0, MOST_COLUMNS);
-  return columns.length > present.length ? signalTriggers(columns) : [];
+  const columns = [...new Set([...present, ...wanted])]
+    .filter((column) => found.existing.includes(column))
+    .slice(0, MOST_COLUMNS);
+  return jsonEqual(columns, present) ? [] : signalTriggers(columns);
 }
 
 /** Reads `TABLE TXID`, which may go on with `KEY;KEY ["column"]`. Any role can notify, so it may be nonsense. */

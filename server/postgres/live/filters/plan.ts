@@ -30,12 +30,11 @@ const normalize = (text: string): string => text.toLowerCase().replaceAll('"', '
 function showsEverything(nodes: PlanNode[], statement: string, opaque: string[]): boolean {
   const text = normalize([statement, ...textsOf(nodes[0])].join('\n'));
   // `from notes n (a, b)` gives the columns other names, which the plan then uses.
-  const renames = ({ Alias, Schema, 'Relation Name': table }: PlanNode): boolean =>
-    !!Schema &&
-    !!table &&
-    normalize(statement)
-      .split(/\s+/)
-      .some((word) => word.startsWith(normalize(`${Alias!.replace(/_\d+$/, '')}(`)));
+  const renames = ({ 'Relation Name': table, Alias }: PlanNode): boolean => {
+    if (!table || !Alias) return false;
+    const pieces = normalize(statement).split(normalize(`${Alias.replace(/_\d+$/, '')}(`));
+    return pieces.slice(0, -1).some((before) => /\W$/.test(before));
+  };
   const hides = (node: PlanNode): boolean =>
     /Custom|Foreign/.test(node['Node Type']) || !!node['Subplans Removed'];
   return !nodes.some(hides) && !nodes.some(renames) && !opaque.some((call) => text.includes(normalize(call)));
