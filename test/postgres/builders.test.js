@@ -190,6 +190,7 @@ describe.each(DRIVERS)('on %s', (kind) => {
       [ada({ id: users.id }), [{ id: 1 }]],
       [ada({ key: users.id }), [{ key: 1 }]],
       [ada({ user: { id: users.id } }), [{ user: { id: 1 } }]],
+      [overPg.mock().select({ alone: users.id }).from(users).where(eq(users.id, 1)), [{ alone: 1 }]],
       [plus(1), [{ id: 2 }]],
       [plus(2), [{ id: 3 }]],
       [orm.query.users.findMany(limited), [{ id: 1 }]],

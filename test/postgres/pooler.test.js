@@ -124,7 +124,9 @@ describe.skipIf(!pgbouncer)('a pooler (needs pgbouncer)', () => {
         for (let n = 0; n < backends; n++) results.push((await neighbour.query(statement)).rows);
         return results;
       };
-      await onEach(`set bytea_output = 'escape'; set work_mem = '5MB'`);
+      await onEach(
+        `set bytea_output = 'escape'; set work_mem = '5MB'; set idle_in_transaction_session_timeout = '1h'`,
+      );
       const before = await onEach(BACKEND);
 
       const { db, log } = await open(url, { listenUrl, feed });

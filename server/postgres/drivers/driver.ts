@@ -22,8 +22,8 @@ export interface Wire {
   script(text: string): Promise<Result[]>;
   /** Resolves if the connection is lost while it is held. */
   readonly lost: Promise<void>;
-  /** Behind a pooler: the backend's own values of the settings that we set for this transaction. */
-  readonly overridden?: Record<string, string>;
+  /** Other clients get its backend between transactions, so nothing may outlast one. */
+  readonly isPooled?: boolean;
   release(): void;
 }
 

@@ -38,21 +38,15 @@ const SYNTAX_ERROR = '42601';
  * transaction takes on our settings for itself, and a statement outside one is given its own.
  */
 export function pooled(wire: Wire, settings: Record<string, string>): Wire {
-  const names = Object.keys(settings);
-  // Neither kind of statement takes a snapshot, so an isolation level may still follow.
-  const prelude = [...names.map((name) => `show ${name}`), ...setEach(settings, 'local')];
-  const overridden: Record<string, string> = {};
+  // `set` takes no snapshot, so an isolation level may still follow.
+  const prelude = setEach(settings, 'local');
+  const withSettings = async (text: string): Promise<Result[]> =>
+    (await wire.script([...prelude, text].join('; '))).slice(prelude.length);
   let isInTransaction = false;
-
-  async function withSettings(text: string): Promise<Result[]> {
-    const results = await wire.script([...prelude, text].join('; '));
-    names.forEach((name, index) => (overridden[name] = results[index]!.rows[0]![0]!));
-    return results.slice(prelude.length);
-  }
 
   return {
     ...wire,
-    overridden,
+    isPooled: true,
     async run(text, values) {
       if (isInTransaction) return wire.run(text, values);
       const steps = [withSettings('begin'), wire.run(text, values), wire.script('commit')] as const;

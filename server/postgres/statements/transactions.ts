@@ -5,7 +5,7 @@ import { Queue } from '../../common/queue.ts';
 import { doubtOutcome } from '../drivers/driver.ts';
 import { scriptToAssume, scriptToRead, type Identity } from './identity.ts';
 import type { Session, Sessions } from './session.ts';
-import { checkSql, quoteLiteral, type Sql } from './sql.ts';
+import { checkSql, type Sql } from './sql.ts';
 
 export interface Transaction {
   /** Runs a statement, and resolves with its rows. Without parameters, it may be several statements. */
@@ -56,21 +56,15 @@ const CHECK_DEFERRED = 'savepoint checking; set constraints all immediate; rollb
 /**
  * Gives the statements that put the role and the settings back as they are now. `set local` lasts until the commit,
  * which a turn shares with other visitors' turns. Postgres cannot list settings such as `app.user`, hence `reset all`.
- * Behind a pooler, our own settings stay local, and the backend gets back the values that they override.
+ * That outlasts the transaction, but skips what is at its default. So the listed ones first go there, locally if need be.
  */
-const scriptToRestore = (overridden: Record<string, string> = {}): string => `
-  with settings as (
-    select name, source, reset_val, ${quoteLiteral(JSON.stringify(overridden))}::json ->> lower(name) as former
-    from pg_settings where name not like 'transaction%'
-  )
-  select 'reset role; reset all; ' || string_agg(
-    format('select set_config(%L, %L, %L)', name, value, is_local), '; ' order by name = 'role', is_local)
+const scriptToRestore = (isPooled = false): string => `
+  select string_agg(format('select set_config(%L, null, %L)', name, is_local), '; ' order by name <> 'role')
+    || '; reset all; '
+    || string_agg(format('select set_config(%L, %L, %L)', name, current_setting(name), is_local), '; ' order by name = 'role')
   from (
-    select name, current_setting(name), former is not null or name = 'idle_in_transaction_session_timeout'
-    from settings where source = 'session'
-    union all select name, former, false from settings where former <> reset_val
-    union all select 'role', current_setting('role'), false
-  ) changed (name, value, is_local)`;
+    select name from pg_settings where source = 'session' and name not like 'transaction%' union all select 'role'
+  ) changed, lateral (select ${isPooled} or name = 'idle_in_transaction_session_timeout' as is_local) scope`;
 
 /** A transaction, or a part of one, that statements are joining. */
 export class Scope {
@@ -98,7 +92,7 @@ export class Scope {
       if (!isTurn) return isPart ? session.savepoint(job) : job();
       if (isFirst) {
         const [, script] = await session.wire.script(
-          `savepoint turn; ${scriptToRestore(session.wire.overridden)}`,
+          `savepoint turn; ${scriptToRestore(session.wire.isPooled)}`,
         );
         this.#restoreSettings = script!.rows[0]![0]!;
       }
