@@ -63,6 +63,14 @@ const leaveOutUnused = {
       basename(importer) === 'socket.js' ? { path, namespace: 'unused' } : undefined,
     );
     onLoad({ filter: /./, namespace: 'unused' }, () => ({ contents: 'export default null' }));
+    // sprae's entry fills the tables that we read. It also exports sprae's own scanner, which ours replaces.
+    onResolve({ filter: /^\.\/core\.js$/ }, ({ path, importer }) =>
+      basename(importer) === 'sprae.js' ? { path, namespace: 'no-scanner' } : undefined,
+    );
+    onLoad({ filter: /./, namespace: 'no-scanner' }, () => ({
+      contents: `export * from './core.js'; export const start = null; export default () => {}`,
+      resolveDir: 'node_modules/sprae',
+    }));
     for (const [filter, contents] of UNUSED) onLoad({ filter }, () => ({ contents }));
   },
 };
