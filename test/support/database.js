@@ -33,10 +33,29 @@ export function usePostgres(settings) {
   return postgres;
 }
 
+/** With GUEST=1, the trigger feed connects as a role that owns none of the tests' tables, and has only grants on them. */
+async function asGuest(url, options) {
+  if (!process.env.GUEST || options?.feed === 'wal' || !url.includes('postgres@')) return url;
+  await psql(
+    url,
+    `select pg_advisory_xact_lock(0);
+    do $$ begin create role guest login noinherit; exception when duplicate_object or unique_violation then null; end $$;
+    select set_config('guest.roles', string_agg(quote_ident(rolname), ', '), true) from pg_roles where rolname like '%member';
+    do $$ begin if current_setting('guest.roles') <> '' then execute 'grant ' || current_setting('guest.roles') || ' to guest'; end if; end $$;
+    alter role guest bypassrls;
+    create schema if not exists live_template authorization guest;
+    grant usage on schema public to guest;
+    grant all on all tables in schema public to guest; grant all on all sequences in schema public to guest;
+    alter default privileges grant all on tables to guest; alter default privileges grant all on sequences to guest;
+    alter default privileges grant usage on schemas to guest`,
+  );
+  return url.replace('postgres@', 'guest@');
+}
+
 /** Connects until the test ends. `write` goes through another connection, as from psql. */
 export async function open(url, options) {
   const { log, logger } = recorder();
-  const db = await connect(url, { logger, ...options });
+  const db = await connect(await asGuest(url, options), { logger, ...options });
   onTestFinished(() => db.close());
   return { db, url, log, write: (statement, values) => psql(url, statement, values) };
 }

@@ -20,23 +20,20 @@ export interface Relation extends Table {
   keyColumns: Record<string, string>;
   /** It is a view that gives a table's columns other names, as in `from notes n (a, b)`. */
   renamesColumns: boolean;
-  /** These change with its definition, and with how the feed watches it. */
+  /** It changes with its definition. */
   print: string;
-  feedPrint: string;
+  /** How it is set up for the feeds. */
+  setup: { replicaIdentity: string; triggers: string[] };
 }
 
-/**
- * A query may ask for any collation, so one that ignores case rules out text. The log feed reports a partition's
- * old row as if it had its root's replica identity, so a difference there rules out all columns.
- */
+/** A query may ask for any collation, so one that ignores case rules out text. */
 const KEY_COLUMNS = sql`
   select coalesce(json_object_agg(attname, type order by attnum), '{}')
   from pg_attribute join pg_type t on t.oid = atttypid
     join (values (20, 'bigint'), (21, 'bigint'), (23, 'bigint'), (2950, 'uuid'), (25, 'text'), (1043, 'text')) known (id, type)
       on known.id = coalesce(nullif(typbasetype, 0), t.oid)
   where attrelid = c.oid and attnum > 0 and not attisdropped
-    and (type <> 'text' or not exists (select from pg_collation where oid >= 16384 and not collisdeterministic))
-    and (select count(distinct relreplident) <= 1 from pg_partition_tree(pg_partition_root(c.oid)) join pg_class on oid = relid)`;
+    and (type <> 'text' or not exists (select from pg_collation where oid >= 16384 and not collisdeterministic))`;
 
 export const describeRelations = (sessions: Sessions, feed: ChangeFeed, ids: number[]): Promise<Relation[]> =>
   sessions.query<Relation>(sql`
@@ -55,7 +52,8 @@ export const describeRelations = (sessions: Sessions, feed: ChangeFeed, ids: num
         array(select xmin from pg_attribute where attrelid = c.oid order by attnum),
         array(select xmin from pg_rewrite where ev_class = c.oid order by oid),
         array(select xmin from pg_policy where polrelid = c.oid order by oid))::text) as print,
-      row(c.relreplident, array(select xmin from pg_trigger where tgrelid = c.oid and tgname like 'live_template_signal%' order by oid))::text as "feedPrint"
+      json_build_object('replicaIdentity', c.relreplident, 'triggers',
+        array(select xmin::text from pg_trigger where tgrelid = c.oid and tgname like 'live_template_signal%' order by oid)) as setup
     from pg_class c join pg_namespace n on n.oid = c.relnamespace where c.oid = any (${ids})`);
 
 /** Changes with the functions and the roles, which decide what any query gives. */

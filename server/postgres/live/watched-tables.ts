@@ -114,9 +114,9 @@ export class WatchedTables {
       }
       this.#watchedColumns.set(relation, [...watched, ...columns]);
       // Our own change is no reason to run the queries again.
-      for (const { id, feedPrint } of await this.#describe(relation.family)) {
+      for (const { id, setup } of await this.#describe(relation.family)) {
         const member = this.#known.get(id);
-        if (member) member.feedPrint = feedPrint;
+        if (member) member.setup = setup;
       }
     });
   }

@@ -79,7 +79,11 @@ export function filtersOf(
       ({ schema, table }) => schema === node.Schema && table === node['Relation Name'],
     );
     if (!relation) continue;
-    const scan = { alias: node.Alias!, columns: relation.keyColumns, parameters };
+    // The log reports a partition's old row as if it had its root's replica identity.
+    const isUniform = relations.every(
+      ({ root, setup }) => root !== relation.root || setup.replicaIdentity === relation.setup.replicaIdentity,
+    );
+    const scan = { alias: node.Alias!, columns: isUniform ? relation.keyColumns : {}, parameters };
     const conditions = [node.Filter, node['Index Cond'], node['Recheck Cond']].filter(
       (text) => text !== undefined,
     );
