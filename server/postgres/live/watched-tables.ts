@@ -1,4 +1,3 @@
-import { Log } from '../../common/log.ts';
 import { Queue } from '../../common/queue.ts';
 import { codeOf, LOCK_TIMEOUT, Unreachable } from '../drivers/driver.ts';
 import type { ChangeFeed } from '../feeds/feed.ts';
@@ -25,7 +24,6 @@ export class WatchedTables {
   readonly #usedAt = new Map<number, number>();
   readonly #watchedColumns = new WeakMap<Relation, string[]>();
   readonly #queue = new Queue();
-  readonly #log: Log;
   #definitions: string | undefined;
   #retryAt = 0;
   #columnsRetryAt = 0;
@@ -33,9 +31,7 @@ export class WatchedTables {
   constructor(
     private readonly sessions: Sessions,
     private readonly feed: ChangeFeed,
-  ) {
-    this.#log = new Log(sessions.logger);
-  }
+  ) {}
 
   #describe(ids: Iterable<number>): Promise<Relation[]> {
     return describeRelations(this.sessions, this.feed, [...ids]);
@@ -89,7 +85,7 @@ export class WatchedTables {
   }
 
   #warn(consequence: string, error: unknown): void {
-    this.#log.warnOnce('watch', `${consequence} ${(error as Error).message}`);
+    this.sessions.warnOnce(`${consequence} ${(error as Error).message}`);
   }
 
   /** Has a table's signals carry these columns too. If it is locked, a call after `RETRY_MS` will. */
