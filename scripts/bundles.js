@@ -13,6 +13,7 @@ const FEATURES = [
   'editing',
   'persist',
   'transition',
+  'reload',
 ];
 
 const ENTRIES = {

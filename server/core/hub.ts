@@ -24,6 +24,8 @@ export interface HubOptions {
   logger?: Logger;
   /** The version after this one is 0. As in LiveState, the default is 1000. */
   maxVersion?: number;
+  /** Names this deployment. A page that met another one before has `$live.stale`. */
+  version?: string;
   /** Wraps every channel's events, messages and task updates, outside the channel's own `use`. */
   use?: Middleware[];
 }
@@ -32,6 +34,7 @@ export interface HubOptions {
 export class Hub implements Host, ConnectionHost {
   readonly limits: Limits;
   readonly log: Log;
+  readonly version: string | undefined;
   readonly plugins: readonly Plugin[];
   readonly observers: readonly Observer[];
   readonly services: Services;
@@ -46,7 +49,10 @@ export class Hub implements Host, ConnectionHost {
     makePlugins: (host: Host) => Plugin[] = () => [],
     clock: Clock = systemClock,
   ) {
-    const { channels, logger = console, maxVersion = 1000, use } = options;
+    const { channels, logger = console, maxVersion = 1000, use, version } = options;
+    if (version !== undefined && typeof version !== 'string')
+      throw new TypeError("options.version must be a text, such as a commit's id.");
+    this.version = version;
     this.limits = resolveLimits(options.limits);
     this.log = new Log(logger);
     this.plugins = makePlugins(this);
@@ -70,7 +76,7 @@ export class Hub implements Host, ConnectionHost {
       },
     };
     this.rooms = new Rooms(this.services);
-    this.sessions = new Sessions(this.services, this.rooms);
+    this.sessions = new Sessions(this.services, this.rooms, version);
     this.define(channels, use);
   }
 

@@ -108,6 +108,7 @@ export interface Observer {
 export interface Host {
   readonly limits: Limits;
   readonly log: Log;
+  readonly version: string | undefined;
   readonly stopping: boolean;
   counts(): Record<'connections' | 'visitors' | 'waiting' | 'rooms', number>;
   /** `offer`: which of our additions to the wire the client asks for. See `OFFER`. */

@@ -36,6 +36,7 @@ export class Sessions implements Registry {
   constructor(
     private readonly services: Pick<Services, 'limits' | 'log' | 'clock'>,
     private readonly rooms: Rooms,
+    private readonly version: string | undefined,
   ) {}
 
   get waiting(): number {
@@ -72,6 +73,7 @@ export class Sessions implements Registry {
       identity: credentials.identity,
       isUnnamed: (visitor.history && credentials.isUnnamed) || undefined,
       revision: visitor.history?.revision,
+      version: visitor.history && this.version,
     });
   }
 

@@ -41,6 +41,9 @@ interface Message extends Partial<Failure> {
 
 const REFRESH_TIMEOUT_MS = 3_000;
 
+/** The version of each server that this page first met, by the socket's URL. */
+const firstVersions: Record<string, string | null> = {};
+
 export interface LiveState<State = JsonObject> {
   addEventListener<Type extends keyof LiveStateEventMap>(
     type: Type,
@@ -73,6 +76,8 @@ export class LiveState<State = JsonObject> extends EventTarget {
   membership: Membership | undefined;
   /** @internal Whose the last join was: a hash, or null for nobody's. Undefined before the first join. */
   identity: string | null | undefined;
+  /** @internal The last join met another version of the server than this page first did. */
+  stale = false;
   /** While set, events fail with it at once. */
   #refusal: LiveError | undefined;
   #version = 0;
@@ -109,7 +114,14 @@ export class LiveState<State = JsonObject> extends EventTarget {
     this.#setStatus('connecting');
   }
 
+  /** @internal Notes the server's version, unless it is null, and tells whether the page met another before. */
+  meet(version: string | null): boolean {
+    const url = this.endpoint;
+    return (firstVersions[url.origin + url.pathname] ??= version) !== version;
+  }
+
   #joined(resumed: boolean): void {
+    this.stale = this.meet(this.membership?.agreement?.version ?? '');
     const former = this.identity;
     this.identity = this.membership?.agreement?.identity ?? null;
     this.#refusal = undefined;

@@ -120,11 +120,11 @@ export class Membership {
     const attempt = ++this.#attempt;
     let payload: object;
     try {
+      const given = checkParams(await (typeof params === 'function' ? params() : params));
       const { session, identity } = this.agreement ?? {};
       const extras: JoinExtras | undefined = session
         ? { resume: session, identity, revision: this.#member.revision() }
         : undefined;
-      const given = checkParams(await (typeof params === 'function' ? params() : params));
       const url = navigates ? location.pathname + location.search : undefined;
       payload = JSON.parse(JSON.stringify({ [URL_PARAM]: url, ...given, [EXTRAS]: extras })) as object;
     } catch (error) {

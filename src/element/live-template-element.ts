@@ -5,6 +5,7 @@ import type { LiveState, Status } from '../client/live-state.ts';
 import type { LiveStateOptions } from '../client/options.ts';
 import { leaseLiveState, type Lease } from '../client/shared-states.ts';
 import { importFeature, loadFeature, type Waiter } from '../features/load.ts';
+import { START_EVENT } from '../features/live-element.ts';
 import type { Send } from '../features/navigate.ts';
 import type { PageTools } from '../features/persist/field-keeper.ts';
 import type { JsonObject } from '../protocol/json.ts';
@@ -15,6 +16,7 @@ import { View } from '../template/view.ts';
 import { listenForRequests, Provider, type LiveContext } from './provider.ts';
 
 const JOIN_OPTIONS = ['params', 'longpoll', 'navigate', 'persist'] as const;
+const FEATURE_OPTIONS = ['debug', 'reload', 'navigate', 'persist'] as const;
 const importPersist = () => import('../features/persist.ts');
 const RENDERED_EVENTS = new Set(['livestate-change', 'livestate-status', 'livestate-reset']);
 
@@ -59,6 +61,7 @@ export class LiveTemplateElement extends ReactiveElement {
     longpoll: { type: Boolean },
     navigate: { reflect: true },
     persist: { type: Boolean },
+    reload: { type: Boolean },
     debug: { type: Boolean },
     provideContext: { attribute: 'provide-context' },
     consumeContext: { attribute: 'consume-context' },
@@ -76,18 +79,21 @@ export class LiveTemplateElement extends ReactiveElement {
   declare navigate: string | undefined;
   /** Drafts, waiting events and the session outlast a reload, a crash and a closed tab. */
   declare persist: boolean | undefined;
-  /** Shows the inspector. */
+  /** Reloads the page after a deploy, once nothing would be lost. */
+  declare reload: boolean | undefined;
+  /** Shows the inspector, and names the template's mistakes in the console. */
   declare debug: boolean | undefined;
   /** Offers this element's connection to others under this name. */
   declare provideContext: string | undefined;
   /** Uses the connection that another element offers under this name. */
   declare consumeContext: string | undefined;
 
+  /** @internal For the files beside the bundle. */
+  declare view: View | undefined;
   #liveState: LiveState | undefined;
   #lease: Lease | undefined;
   #provider: Provider | undefined;
   #consumer: ContextConsumer<LiveContext, this> | undefined;
-  #view: View | undefined;
   #mistake: LiveError | undefined;
   /** Shown until the join's own: a prerendered state, or that from before the params changed. */
   #lastState: JsonObject | undefined;
@@ -127,6 +133,7 @@ export class LiveTemplateElement extends ReactiveElement {
     this.removeAttribute('first-state');
     this.removeAttribute('first-identity');
     this.#connect(identity === '' ? null : identity);
+    this.#liveState?.meet(this.getAttribute('first-version'));
     this.#provide();
     this.#loadFeatures();
     queueMicrotask(this.#startView);
@@ -143,8 +150,8 @@ export class LiveTemplateElement extends ReactiveElement {
       this.#provide();
       this.#loadFeatures();
       // Someone else may be signed in by the time that the element is put back.
-      if (isPrivate) this.#view?.clear();
-      else this.#view?.stop();
+      if (isPrivate) this.view?.clear();
+      else this.view?.stop();
     });
   }
 
@@ -157,18 +164,18 @@ export class LiveTemplateElement extends ReactiveElement {
       // New params are how a page joins again when a cookie has changed, and only a new socket carries that.
       if (changed.has('params') && membership?.agreement) membership.pool.retire();
       this.#disconnect();
-      if (isElsewhere && state) this.#view?.clear();
+      if (isElsewhere && state) this.view?.clear();
       else this.#lastState = state;
       this.#connect(isElsewhere ? undefined : identity);
     }
     if (changed.has('provideContext')) this.#provide();
-    if (changed.has('navigate') || changed.has('debug') || changed.has('persist')) this.#loadFeatures();
+    if (FEATURE_OPTIONS.some((name) => changed.has(name))) this.#loadFeatures();
   }
 
   #loadFeatures(): void {
     this.#features?.abort();
     const { signal } = (this.#features = new AbortController());
-    const send: Send = (name, payload) => this.#view?.send(name, undefined, payload);
+    const send: Send = (name, payload) => this.view?.send(name, undefined, payload);
     const tools: PageTools = {
       fieldsOf,
       nameOf,
@@ -176,7 +183,7 @@ export class LiveTemplateElement extends ReactiveElement {
       isDirty,
       recordOf,
       restoreDraft,
-      showFailure: (error) => this.#view?.showFailure(error),
+      showFailure: (error) => this.view?.showFailure(error),
     };
     const waiter: Waiter<{
       default(element: HTMLElement, signal: AbortSignal, send: Send, tools: PageTools): void;
@@ -185,20 +192,21 @@ export class LiveTemplateElement extends ReactiveElement {
       onLoad: (feature) => feature.default(this, signal, send, tools),
       onError: (cause) => this.#report(missingFile(cause)),
     };
-    if (this.#active && this.navigate != null)
-      void loadFeature('navigate', () => import('../features/navigate.ts'), waiter);
-    if (this.#active && this.persist) void loadFeature('persist', importPersist, waiter);
-    if (this.#active && this.debug)
-      void loadFeature('inspector', () => import('../features/inspector.ts'), waiter);
+    if (!this.#active) return;
+    this.#dispatch(START_EVENT, [this, signal, tools]);
+    if (this.navigate != null) void loadFeature('navigate', () => import('../features/navigate.ts'), waiter);
+    if (this.persist) void loadFeature('persist', importPersist, waiter);
+    if (this.reload) void loadFeature('reload', () => import('../features/reload.ts'), waiter);
+    if (this.debug) void loadFeature('inspector', () => import('../features/inspector.ts'), waiter);
   }
 
   /** The children are complete only when the page has been parsed, or when a script has added them. */
   readonly #startView = (): void => {
-    if (this.#view || !this.#active) return;
+    if (this.view || !this.#active) return;
     if (document.readyState === 'loading') {
       document.addEventListener('readystatechange', this.#startView, { once: true });
     } else if (this.firstElementChild) {
-      this.#view = new View(this, (error) => this.#report(error), this.#isPrerendered);
+      this.view = new View(this, (error) => this.#report(error), this.#isPrerendered);
       this.#render();
     } else {
       new MutationObserver((_, observer) => {
@@ -262,7 +270,7 @@ export class LiveTemplateElement extends ReactiveElement {
     previous?.observers.delete(this.#observe);
     this.#liveState = liveState;
     liveState?.observers.add(this.#observe);
-    if (previous?.state) this.#view?.clear();
+    if (previous?.state) this.view?.clear();
     this.#provider?.offer(liveState);
     this.#render();
   }
@@ -286,16 +294,16 @@ export class LiveTemplateElement extends ReactiveElement {
 
   #clear(): void {
     this.#lastState = undefined;
-    this.#view?.clear();
+    this.view?.clear();
   }
 
   #render(): void {
     const { status, liveState, state } = this;
     if (this.#lastState && (state || status === 'error')) {
       this.#lastState = undefined;
-      if (!state) this.#view?.clear();
+      if (!state) this.view?.clear();
     }
-    this.#view?.show({
+    this.view?.show({
       liveState,
       status,
       state: state ?? this.#lastState,

@@ -29,6 +29,9 @@ export async function restore(
   liveState.announce();
 }
 
+/** Whether a reload would keep this connection's waiting events, and its drafts other than secrets. */
+export const isKept = (liveState: LiveState): boolean => !!keepers.get(liveState)?.isComplete();
+
 /** Keeps the drafts in an element's fields with its connection's session, until `signal` aborts. */
 export default function keepDrafts(
   element: Host,

@@ -58,6 +58,9 @@ function addressOf({ origin, pathname }: URL, ticket: string): string {
   return `${origin.replace('ws', 'http')}${pathname.replace(/(\/websocket)?\/*$/, '')}/upload/${ticket}`;
 }
 
+/** Without `.reset`, an input still holds these, though they are no longer a draft. */
+export const acceptedFiles = new WeakSet<Blob>();
+
 /** One event's files on their way. */
 class Upload {
   readonly #uploader: Uploader;
@@ -97,6 +100,7 @@ class Upload {
       this.#isHandedIn = true;
       sender.unsent--;
       const reply = await liveState.pushEvent(event, { ...rest, [UPLOAD]: ticket });
+      for (const { file } of this.#files) acceptedFiles.add(file);
       if (origin?.modifiers.includes('reset')) this.#clearInputs();
       return reply;
     } catch (error) {

@@ -49,6 +49,8 @@ export interface Agreement {
   isUnnamed?: boolean;
   /** The server takes up `OFFER_DELTAS`. Each `STATE` or `PATCH` that follows counts this up by one. */
   revision?: number;
+  /** The server's `version` option, which names a deployment. Only with `OFFER_DELTAS`. */
+  version?: string;
 }
 
 /** The payload of `REJOIN`: events after this id were not run. */

@@ -16,6 +16,8 @@ const templatesIn = (parent: ParentNode): HTMLTemplateElement[] =>
 /** What the page wrote inside an element: a template, perhaps its parts, and a fallback to show until there is state. */
 export class Markup {
   readonly source: string;
+  /** The template, or else the bare children as they were. */
+  readonly root: Element | DocumentFragment;
   readonly #element: Element;
   readonly #blueprint: Blueprint | undefined;
   /** The children as they were, in an inert document. */
@@ -37,6 +39,7 @@ export class Markup {
       (child) => isTemplate(child) && !directiveNames(child).length && !isPart(child),
     );
     this.#blueprint = main && compileTemplate(main);
+    this.root = main ?? original;
     this.source = this.#sourceOf(main ?? element);
   }
 

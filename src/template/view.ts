@@ -44,7 +44,7 @@ function takeFallback(element: Element): DocumentFragment {
 /** An element's content, kept equal to its source's state. */
 export class View {
   readonly #element: Element;
-  readonly #markup: Markup;
+  readonly markup: Markup;
   readonly #onError: (error: LiveError) => void;
   readonly #live = new Mirror({});
   /** Apart from `$live`, so that templates cannot see it. */
@@ -55,22 +55,24 @@ export class View {
   #showsFallback = false;
   #pending = 0;
   readonly #forms: Host['forms'];
-  #sender: Sender;
+  sender: Sender;
+  /** Changes each state before it is shown. */
+  adapt?: (state: object) => object;
   #context: RootContext;
   #source: Source = { status: 'connecting' };
 
   constructor(element: Element, onError: (error: LiveError) => void, isPrerendered = false) {
     this.#element = element;
     this.#fallback = isPrerendered ? takeFallback(element) : undefined;
-    this.#markup = new Markup(element);
+    this.markup = new Markup(element);
     this.#onError = onError;
 
     // The server, which renders the first paint, has no `document` and needs neither file.
-    const source = globalThis.document ? this.#markup.source : '';
+    const source = globalThis.document ? this.markup.source : '';
     if (NEEDS_FORMS.test(source)) this.#forms = loadForms(onError);
     if (NEEDS_UPLOADS.test(source)) void loadUploads(onError);
-    this.#sender = this.#createSender();
-    this.#context = this.#createContext(this.#sender);
+    this.sender = this.#createSender();
+    this.#context = this.#createContext(this.sender);
 
     // Resetting a form, or closing its dialog, is how a visitor throws a draft away.
     const discardDrafts = ({ target }: Event): void => fieldsOf(target as Element).forEach(release);
@@ -105,7 +107,7 @@ export class View {
       report: (message) => this.#onError(new LiveError('template', message)),
       eventType: (name) => this.#eventType(name),
       forms: this.#forms,
-      findPart: (id) => this.#markup.findPart(id),
+      findPart: (id) => this.markup.findPart(id),
       send: (name, origin, payload) => sender.send(this.#source.liveState, name, origin, payload),
     };
     const scope = new Scope({
@@ -122,21 +124,24 @@ export class View {
   show(source = this.#source): void {
     this.#source = source;
     const { state, status, liveState } = source;
-    const failure = this.#sender.failure?.error;
+    const failure = this.sender.failure?.error;
     const pending = liveState?.pending ?? 0;
-    if (pending < this.#pending) this.#markup.mendLists();
+    if (pending < this.#pending) this.markup.mendLists();
     this.#pending = pending;
     batch(() => {
       this.#live.update({
         status,
+        stale: !!liveState?.stale,
         error: source.error ?? failure,
         errors: failure?.errors ?? NO_ERRORS,
-        uploads: this.#sender.uploads,
-        pending: pending + this.#sender.unsent,
+        uploads: this.sender.uploads,
+        pending: pending + this.sender.unsent,
       });
       this.#readiness.update({ ready: !!state });
-      this.#state.update(withEdits(liveState, state ?? {}) as Record<string, unknown>);
-      if (this.#element.isConnected) this.#markup.start(this.#context, !!state);
+      this.#state.update(
+        withEdits(liveState, (state && this.adapt?.(state)) ?? state ?? {}) as Record<string, unknown>,
+      );
+      if (this.#element.isConnected) this.markup.start(this.#context, !!state);
     });
     if (state) this.#showsFallback = false;
     else if (status !== 'error' || isRefusal(source.error)) this.#hidePrerendered();
@@ -144,7 +149,7 @@ export class View {
 
   /** Shows as `$live.error` the failure of an event that no element of this page sent. */
   showFailure(error: LiveError): void {
-    this.#sender.failure = { error };
+    this.sender.failure = { error };
     this.show();
   }
 
@@ -156,17 +161,17 @@ export class View {
 
   /** Stops all directives. The content stays as it is until `show` or `clear`. */
   stop(): void {
-    batch(() => this.#markup.stop());
-    this.#context = this.#createContext(this.#sender);
+    batch(() => this.markup.stop());
+    this.#context = this.#createContext(this.sender);
   }
 
   /** Forgets all that belonged to the last channel or visitor, drafts included. */
   clear(): void {
     // Answers that are still to come go to the old sender, whose failures and uploads nothing shows.
-    this.#sender.isClosed = true;
-    this.#sender = this.#createSender();
+    this.sender.isClosed = true;
+    this.sender = this.#createSender();
     this.stop();
-    this.#markup.restore();
+    this.markup.restore();
   }
 
   #eventType(name: string): string {
@@ -175,6 +180,6 @@ export class View {
   }
 
   send(name: string, origin?: Origin, payload?: unknown): Promise<unknown> | undefined {
-    return this.#sender.send(this.#source.liveState, name, origin, payload);
+    return this.sender.send(this.#source.liveState, name, origin, payload);
   }
 }

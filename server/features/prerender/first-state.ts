@@ -20,6 +20,7 @@ export interface FirstState {
   state: JsonObject;
   /** The hash of whom it was made for, if the channel says. */
   identity: string | undefined;
+  version: string | undefined;
 }
 
 /** Joins as any client does, takes the first state, and leaves. Nothing, if the channel does not let it in. */
@@ -41,7 +42,7 @@ export async function firstState(
       if (payload.response?.reason === UNMATCHED_TOPIC)
         fail(new Error(`No channel matches the topic ${quote(topic)}.`));
       else if (event === STATE || event === ERROR || (event === REPLY && payload.status !== 'ok'))
-        resolve(payload.state && { state: payload.state, identity });
+        resolve(payload.state && { state: payload.state, identity, version: host.version });
     }
     const end = (): void => resolve(undefined);
     connection = host.connect(

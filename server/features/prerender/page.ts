@@ -22,7 +22,7 @@ const read = (html: string): Parsed.Document => parse(html, { sourceCodeLocation
 
 function spliceFor(
   element: Parsed.Element,
-  { state, identity }: FirstState,
+  { state, identity, version }: FirstState,
   html: string,
   parts: Parsed.Element[],
 ): Splice {
@@ -37,11 +37,12 @@ function spliceFor(
   const { startOffset, endOffset } = template.sourceCodeLocation!;
   const afterName = startTag!.startOffset + '<live-template'.length;
   const whose = identity ? ` first-identity="${identity}"` : '';
+  const madeBy = version ? ` first-version="${escapeHtml(version)}"` : '';
   const ownParts = element.childNodes
     .filter((node): node is Parsed.Element => 'content' in node && isPart(node))
     .map(({ sourceCodeLocation: at }) => html.slice(at!.startOffset, at!.endOffset))
     .join('');
-  const start = ` first-state="${escapeHtml(JSON.stringify(state))}"${whose}${html.slice(afterName, startTag!.endOffset)}`;
+  const start = ` first-state="${escapeHtml(JSON.stringify(state))}"${whose}${madeBy}${html.slice(afterName, startTag!.endOffset)}`;
   // The page shows it again after a sign-out.
   const fallback = html.slice(startTag!.endOffset, startOffset) + html.slice(endOffset, endTag.startOffset);
   const keptFallback = identity && fallback.trim() ? `<template data-fallback>${fallback}</template>` : '';

@@ -21,6 +21,9 @@ export interface PageTools {
   showFailure(error: LiveError): void;
 }
 
+/** Where the drafts are kept. */
+export type DraftStore = Pick<SessionKeeper, 'drafts' | 'isVerified' | 'pages' | 'save'>;
+
 /** After any of these, a field may have got or lost a draft. */
 const EDIT_EVENTS = ['input', 'change', 'sl-input', 'sl-change', 'reset', 'close', 'focusout'];
 
@@ -31,12 +34,12 @@ export class FieldKeeper implements Page {
   /** The fields that have a draft, each with its key. */
   readonly #edited = new Map<Field, string>();
   readonly #secretFields = new Set<Field>();
-  #session: SessionKeeper | undefined;
+  #session: DraftStore | undefined;
 
   constructor(
     private readonly element: Host,
     private readonly tools: PageTools,
-    private readonly findSession: () => SessionKeeper | undefined,
+    private readonly findSession: () => DraftStore | undefined,
     signal: AbortSignal,
   ) {
     const update = (): void => {

@@ -32,6 +32,7 @@ export class SessionKeeper {
   #failure: LiveError | undefined;
   #isOpen = true;
   #lastWritten = '';
+  #isWritten = false;
 
   constructor(
     private readonly liveState: LiveState,
@@ -183,6 +184,13 @@ export class SessionKeeper {
     return this.#events.get(entry);
   }
 
+  /** Whether the next page would find the drafts, and every waiting event. */
+  isComplete(): boolean {
+    for (const page of this.pages) page.update();
+    this.save();
+    return this.#isWritten && [...this.liveState.outbox.entries].every((entry) => this.#draftsOf(entry));
+  }
+
   /** Once the page has closed, another may have the session, so only `isLast` writes. */
   save(isLast = false): void {
     if (!this.#isOpen && !isLast) return;
@@ -207,6 +215,6 @@ export class SessionKeeper {
     this.#lastWritten = text;
     const isEmpty = !session.session && !events.length && !Object.keys(this.drafts).length;
     if (isEmpty) erase(this.claim.id);
-    else write(this.claim.id, { version: 1, savedAt: Date.now(), ...session });
+    else this.#isWritten = write(this.claim.id, { version: 1, savedAt: Date.now(), ...session });
   }
 }

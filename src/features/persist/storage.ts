@@ -51,13 +51,15 @@ export function guarded<T>(work: () => T): T | undefined {
 
 export const erase = (id: string): void => guarded(() => localStorage.removeItem(PREFIX + id));
 
-export function write(id: string, session: StoredSession): void {
+/** Returns whether it could. */
+export function write(id: string, session: StoredSession): boolean {
   const isWritten = guarded(() => {
     localStorage.setItem(PREFIX + id, JSON.stringify(session));
     return true;
   });
   // An older copy would send events again that have run since.
   if (!isWritten) erase(id);
+  return !!isWritten;
 }
 
 /** Nothing if it is missing, damaged, expired, or of a later version, which is left alone. */

@@ -59,6 +59,10 @@ export class Records {
     this.#ownership = ownership;
   }
 
+  get hasDraftAside(): boolean {
+    return [...this.#aside.keys()].some(({ hasEnded, value }) => !hasEnded && value !== '');
+  }
+
   follow(field: Field, bound?: Bound): void {
     const before = this.#shown.get(field);
     if (!bound) {
