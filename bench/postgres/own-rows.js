@@ -32,13 +32,13 @@ async function site(postgres, { feed, count, isFar }) {
   const writer = await clientOf(url);
   await writer.query(NOTES);
   const db = await connect(isFar ? await farAway(url) : url, { feed });
-  const queries = ({ match }) => ({
-    rows: db.live(sql`select id, label from notes where user_id = ${match.user} order by id`),
+  const queries = ({ params }) => ({
+    rows: db.live(sql`select id, label from notes where user_id = ${params.user} order by id`),
   });
-  const server = createServer({ channels: { 'notes:*user': channel({ queries }) } });
+  const server = createServer({ channels: { notes: channel({ queries }) } });
   const origin = await server.listen(0);
   const visitors = [];
-  for (let user = 0; user < count; user++) visitors.push(await visit(origin, `notes:${user}`));
+  for (let user = 0; user < count; user++) visitors.push(await visit(origin, 'notes', { user }));
   return {
     async change(round) {
       const [user, label] = [(round * 37) % count, `new ${round}`];

@@ -27,8 +27,8 @@ export function until(live, holds) {
   });
 }
 
-export async function visit(origin, topic) {
-  const live = new LiveState({ url: `${origin}/live_state`, topic });
+export async function visit(origin, topic, params) {
+  const live = new LiveState({ url: `${origin}/live_state`, topic, params });
   live.connect();
   await until(live, () => true);
   return live;
