@@ -204,7 +204,10 @@ export type Message<Shared, State, Locals, Names = string> =
 type Output<Schema> = Schema extends StandardSchemaV1 ? StandardSchemaV1.InferOutput<Schema> : Unchecked;
 type Input<Schema> = Schema extends StandardSchemaV1 ? StandardSchemaV1.InferInput<Schema> : Unchecked;
 
-type Seen<Shared, State, Queries, Fields> = Omit<Shared, keyof State> &
+/** `Omit` by itself would keep only the keys that all members of a union share. */
+type OmitFromEach<T, Keys extends PropertyKey> = T extends unknown ? Omit<T, Keys> : never;
+
+type Seen<Shared, State, Queries, Fields> = OmitFromEach<Shared, keyof State> &
   State &
   Partial<Results<Queries>> &
   ([Fields] extends [never] ? unknown : { presence: Listed<Fields> });
