@@ -6,7 +6,7 @@ import {
   LOOK_ALIKES,
   MODIFIERS,
 } from './names.ts';
-import { nearest } from './nearest.ts';
+import { isAnagram, nearest } from './nearest.ts';
 import { directivesIn, EACH_SYNTAX } from './syntax.ts';
 import { findBraces } from './text.ts';
 
@@ -17,16 +17,13 @@ const NEEDS_A_VALUE = /^(text|html|if|use|send.+)$/;
 const listenWith = (type: string): string =>
   `Write :send${type}="name" to send an event, or :on${type} to run an expression.`;
 
-const sortedLetters = (name: string): string => [...name].sort().join('');
-
 /** Stricter than `nearest`, since any attribute may be bound and any event heard: `:count` is no typo of `:mount`. */
 function misspelt(name: string): string | undefined {
   if (CANDIDATES.includes(name) || LOOK_ALIKES.includes(name)) return undefined;
   const meant = nearest(name, CANDIDATES, 1);
   // `changed` and `toggled` are common names for custom events.
   if (!meant || name === `${meant}d`) return undefined;
-  const isSwap = sortedLetters(name) === sortedLetters(meant);
-  return isSwap || (name.length > 2 && name[0] === meant[0]) ? meant : undefined;
+  return isAnagram(name, meant) || (name.length > 2 && name[0] === meant[0]) ? meant : undefined;
 }
 
 function nameMistake(tag: string, name: string): string | undefined {

@@ -37,3 +37,5 @@ export function nearest(
   }
   return best;
 }
+
+export const isAnagram = (a: string, b: string): boolean => [...a].sort().join() === [...b].sort().join();

@@ -2,15 +2,7 @@ import { _signals } from 'sprae/core';
 import { local } from '../state/local.ts';
 import type { Mirror } from '../state/mirror.ts';
 import { isWatching, track, wake, wakeLocal, type Readers } from '../state/watcher.ts';
-
-/** Any other global, such as `name`, `status` or `location`, would stand in for a key that the state lacks. */
-const GLOBALS = new Set(
-  (
-    'window document console globalThis Math JSON Intl Date Number String Boolean Array Object RegExp Map Set ' +
-    'WeakMap WeakSet Symbol BigInt Promise Reflect Error TypeError RangeError Temporal NaN Infinity isNaN isFinite ' +
-    'parseInt parseFloat encodeURI encodeURIComponent decodeURI decodeURIComponent'
-  ).split(' '),
-);
+import { GLOBALS } from './globals.ts';
 
 /** Thrown at an expression that needs the state before there is one. It runs again when the state comes. */
 export const NOT_YET = new Error();

@@ -1,3 +1,4 @@
+import { EACH_SYNTAX } from '../../mistakes/syntax.ts';
 import { idOf, isObject } from '../../protocol/json.ts';
 import { findChange } from '../../protocol/list-change.ts';
 import { mirrorOf, type Mirror } from '../../state/mirror.ts';
@@ -5,8 +6,6 @@ import type { Blueprint } from '../block.ts';
 import { evaluate, report, watch } from '../expression.ts';
 import { Rows } from '../rows.ts';
 import type { Binder, Directive } from '../types.ts';
-
-const SYNTAX = /^\s*\(?\s*([^\s,()]+)(?:\s*,\s*([^\s,()]+))?(?:\s*\)\s*|\s+)(?:in|of)(?![\w$])(.+)/s;
 
 /** The items of a list, an iterable, an object or a count, and for an object its keys. */
 function itemsOf(value: unknown): [items: unknown[], names?: string[]] {
@@ -18,7 +17,7 @@ function itemsOf(value: unknown): [items: unknown[], names?: string[]] {
 
 /** `:each="item, index in list"`, with an optional `:key`. Only rows that come, go or move are touched. */
 export function each(directive: Directive, key: Directive | undefined, blueprint: Blueprint): Binder {
-  const [, itemName = '', namedIndex, listExpression] = SYNTAX.exec(directive.expression) ?? [];
+  const [, itemName = '', namedIndex, listExpression] = EACH_SYNTAX.exec(directive.expression) ?? [];
   // The default needs no expression run for each row.
   if (key?.expression.trim() === `${itemName}.id`) key = undefined;
 
