@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+import { check } from './check/index.ts';
 import { init } from './init.ts';
 import { serve } from './serve.ts';
 import { printSql } from './sql.ts';
@@ -13,6 +14,8 @@ const USAGE = `Usage:
     --redis URL                Share broadcasts and presence with other servers
     --metrics                  Serve Prometheus metrics at /live_state/metrics
     --watch                    Reload the channels when their files change
+  live-template check FILE [PAGE or FOLDER]…
+                               Check templates against FILE's channels. Default: public/ and index.html beside FILE
   live-template sql            Print what an administrator runs in Postgres, for connect's setup: false
     --role NAME                Let this role use our schema
     --live TABLE[:COLUMN,…]    Follow a table for live queries that filter on these columns. May be repeated
@@ -26,6 +29,7 @@ try {
   if (!command || [command, ...args].some((word) => word === '--help' || word === '-h')) console.log(USAGE);
   else if (command === 'serve') await serve(args);
   else if (command === 'init') await init(args);
+  else if (command === 'check') await check(args);
   else if (command === 'sql') printSql(args);
   else throw new Error(`There is no command "${command}".\n\n${USAGE}`);
 } catch (error) {
