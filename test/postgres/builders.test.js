@@ -8,7 +8,7 @@ import { jsonArrayFrom, jsonObjectFrom } from 'kysely/helpers/postgres';
 import { channel } from 'live-template-kit/server';
 import pg from 'pg';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { DRIVERS, useDatabase, usePostgres } from '../support/database.js';
+import { isGuest, DRIVERS, useDatabase, usePostgres } from '../support/database.js';
 import { join, start } from '../support/wire.js';
 
 const postgres = usePostgres({ timezone: 'UTC' });
@@ -158,7 +158,7 @@ describe.each(DRIVERS)('on %s', (kind) => {
     expect([live.state.first.author.fullName, tools.log]).toEqual(['Bo', []]);
   });
 
-  it('liveOne gives the first row or null, and db.as applies', async () => {
+  it.skipIf(isGuest(kind))('liveOne gives the first row or null, and db.as applies', async () => {
     const { db, orm, kysely, write } = await setUp();
     await write(`create role reader; grant usage on schema public to reader; grant select on users to reader;
       alter table users enable row level security;

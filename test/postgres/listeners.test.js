@@ -5,7 +5,15 @@ import { channel } from 'live-template-kit/server';
 import pg from 'pg';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { serve } from '../support/channels.js';
-import { KINDS, open, optionsFor, useDatabase, usePostgres, versionOf } from '../support/database.js';
+import {
+  isGuest,
+  KINDS,
+  open,
+  optionsFor,
+  useDatabase,
+  usePostgres,
+  versionOf,
+} from '../support/database.js';
 import { SAMPLE_TYPES, SAMPLES } from '../support/samples.js';
 
 const postgres = usePostgres({ datestyle: 'German', max_replication_slots: 20, max_wal_senders: 20 });
@@ -155,8 +163,9 @@ describe.each(KINDS)('listeners on %s', (kind) => {
     await write('insert into posts (id) values (4)');
     await db.removeListener('mail');
     expect(
-      await db.query(sql`select name from live_template.listeners union all select type from live_template.changes
-      union all select tgname from pg_trigger where tgname ~ 'live_template' union all select slot_name from pg_replication_slots where not temporary`),
+      // Only a table's owner can take a trigger off.
+      await db.query(sql`select name from live_template.listeners where not ${isGuest(kind)} union all select type from live_template.changes
+      union all select tgname from pg_trigger where tgname ~ 'live_template' and not ${isGuest(kind)} union all select slot_name from pg_replication_slots where not temporary`),
     ).toEqual([]);
   });
 
@@ -182,7 +191,9 @@ describe.each(KINDS)('listeners on %s', (kind) => {
       .poll(async () => (await write('insert into articles default values'), lists.length), { interval: 200 })
       .toBeGreaterThan(1);
     await db.removeListener('moved');
-    expect(await write(`select from pg_trigger where tgname ~ 'live_template'`)).toEqual([]);
+    expect(await write(`select from pg_trigger where tgname ~ 'live_template'`)).toHaveLength(
+      isGuest(kind) ? 4 : 0,
+    );
   });
 
   it('take one column as a name, and a number for a numeric', async () => {

@@ -156,7 +156,7 @@ describe('live-template sql', () => {
   it.each([
     [['--live', 'a,b'], 'takes one table'],
     [['--listen', 'a:b'], 'takes one table'],
-    [['--live', 't:a,b,c', '--live', 't:d,e'], 'at most 4 columns'],
+    [['--live', 't:a,b,c,d', '--live', 't:e,f,g'], 'at most 6 columns'],
     [['--feed', 'log'], 'triggers or wal'],
     [['--publication', 'p'], 'needs --feed wal'],
     [['notes'], 'Usage'],

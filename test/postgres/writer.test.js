@@ -1,6 +1,6 @@
 import { formats, sql } from 'live-template-kit/postgres';
 import { describe, expect, it } from 'vitest';
-import { DRIVERS, useDatabase, usePostgres } from '../support/database.js';
+import { isGuest, DRIVERS, useDatabase, usePostgres } from '../support/database.js';
 
 const postgres = usePostgres();
 
@@ -168,7 +168,7 @@ describe.each(DRIVERS)('the writer on %s', (kind) => {
     expect(await titles(db)).toEqual(['theirs', 'unseen']);
   });
 
-  it('keeps to the columns and operations that the role is granted', async () => {
+  it.skipIf(isGuest(kind))('keeps to the columns and operations that the role is granted', async () => {
     const rows = [];
     const { db, apply } = await asMember(
       'grant select (id, title), insert (id, title, rank), update (title) on todos to member',

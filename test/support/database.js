@@ -33,29 +33,37 @@ export function usePostgres(settings) {
   return postgres;
 }
 
-/** With GUEST=1, the trigger feed connects as a role that owns none of the tests' tables, and has only grants on them. */
-async function asGuest(url, options) {
-  if (!process.env.GUEST || options?.feed === 'wal' || !url.includes('postgres@')) return url;
+/** With GUEST=1, `useDatabase` connects the trigger feed as a role that owns none of the tests' tables. */
+export const isGuest = (kind) => !!process.env.GUEST && kind === 'pg';
+
+async function openAsGuest(url, options) {
   await psql(
     url,
-    `select pg_advisory_xact_lock(0);
-    do $$ begin create role guest login noinherit; exception when duplicate_object or unique_violation then null; end $$;
-    select set_config('guest.roles', string_agg(quote_ident(rolname), ', '), true) from pg_roles where rolname like '%member';
-    do $$ begin if current_setting('guest.roles') <> '' then execute 'grant ' || current_setting('guest.roles') || ' to guest'; end if; end $$;
-    alter role guest bypassrls;
-    create schema if not exists live_template authorization guest;
-    grant usage on schema public to guest;
-    grant all on all tables in schema public to guest; grant all on all sequences in schema public to guest;
-    alter default privileges grant all on tables to guest; alter default privileges grant all on sequences to guest;
-    alter default privileges grant usage on schemas to guest`,
+    `do $$ declare other text; begin
+      if to_regrole('owns_nothing') is null then create role owns_nothing login noinherit bypassrls; end if;
+      for other in select rolname from pg_roles where not rolcanlogin and rolname !~ '^pg_' loop
+        execute format('grant %I to owns_nothing', other);
+      end loop;
+    end $$;
+    create schema live_template authorization owns_nothing;
+    grant all on all tables in schema public to owns_nothing; alter default privileges grant all on tables to owns_nothing;
+    grant all on all sequences in schema public to owns_nothing; alter default privileges grant all on sequences to owns_nothing;
+    grant usage on schema public to owns_nothing; alter default privileges grant usage on schemas to owns_nothing`,
   );
-  return url.replace('postgres@', 'guest@');
+  const { log, logger } = recorder();
+  // Such a role is always told this. neighbours.test.js checks it.
+  const warn = (line) => /session_replication_role/.test(line) || logger.warn(line);
+  const { db } = await open(url.replace('postgres@', 'owns_nothing@'), {
+    logger: { ...logger, warn },
+    ...options,
+  });
+  return { db, url, log, write: (statement, values) => psql(url, statement, values) };
 }
 
 /** Connects until the test ends. `write` goes through another connection, as from psql. */
 export async function open(url, options) {
   const { log, logger } = recorder();
-  const db = await connect(await asGuest(url, options), { logger, ...options });
+  const db = await connect(url, { logger, ...options });
   onTestFinished(() => db.close());
   return { db, url, log, write: (statement, values) => psql(url, statement, values) };
 }
@@ -66,7 +74,7 @@ export function useDatabase(kind, postgres) {
     return async (setup = '', options) => {
       const url = await postgres.newDatabase();
       await psql(url, setup);
-      return open(url, { ...optionsFor(kind), ...options });
+      return (isGuest(kind) ? openAsGuest : open)(url, { ...optionsFor(kind), ...options });
     };
   }
   // PGlite takes seconds to start, so the tests share one.
