@@ -10,6 +10,7 @@ import { channel, type Channel } from 'live-template-kit/server';
 import { connect, sql } from 'live-template-kit/postgres';
 import * as v from 'valibot';
 import { z } from 'zod';
+import { z as z3 } from 'zod/v3';
 import * as absent from 'not-installed';
 
 const db = await connect('postgres://nowhere.invalid');
@@ -38,6 +39,7 @@ export default {
       'add-todo'({ text }, { state }) { state.title = text; },
       rename: { schema: z.object({ title: z.string(), note: z.string().optional() }), handle },
       remove: { schema: z.object({ todoId: z.coerce.number() }), handle },
+      choose: { schema: z3.object({ id: z3.coerce.number() }), handle },
       buy: { schema: z.object({ qty: z.number() }), handle },
       order: {
         schema: z.object({
@@ -55,6 +57,7 @@ export default {
   'app:viewed:*': channel({ state: () => ({ hidden: 1 }), view: ({ state }) => ({ shown: state.hidden }) }),
   'app:exact': channel({ state: () => ({ only: 1 }) }),
   union: channel({ shared: (): Post => ({ kind: 'note', body: '' }) }),
+  growing: channel({ join: ({ state }) => { Object.assign(state, { late: 1 }); } }),
   untyped: channel({ state: () => JSON.parse('{}'), events: { go() {} } }),
   annotated: channel({}) as Channel,
   foreign: absent.channel,
@@ -68,7 +71,7 @@ const inTemplate = (markup, topic = 'app:1') =>
     ? markup
     : `<live-template url="/live_state" topic="${topic}"><template>${markup}</template></live-template>`;
 
-/** A project with the repository's packages. */
+/** A project with the repository's packages. Set CHECK_MODULES to try other versions of typescript and zod. */
 function project(files, cleanUp) {
   const folder = folderWith(files, cleanUp);
   symlinkSync(process.env.CHECK_MODULES ?? join(root, 'node_modules'), join(folder, 'node_modules'));
@@ -151,7 +154,13 @@ const MISTAKES = [
   ['<form ‸:sendsubmit.typed="order"><input name="customer[name]"></form>', 'needs "customer.city"'],
 ];
 
+const LIVE_KEYS = /#live\.update\(\{(.*?)\}\)/s
+  .exec(readFileSync(join(root, 'src/template/view.ts'), 'utf8'))[1]
+  .match(/^\s*\w+/gm);
+
 const LEGAL = [
+  LIVE_KEYS.map((key) => `<p :text="$live.${key.trim()}"></p>`).join(''),
+  inTemplate('<p :text="late"></p>', 'growing'),
   '<input :value="draft"><input :value="todo ?? \'\'"><p contenteditable :text="body"></p>',
   '<p :text="user.name + count.toFixed(1) + todos[0].text + (title * 2) + loose.a.b + at.slice(0, 4)"></p>',
   '<p :each="x in empty" :text="x.a"></p><p :each="x in raw" :text="x.a"></p><p :each="x in loose" :text="x.a"></p>',
@@ -190,6 +199,7 @@ const LEGAL = [
   '<form :sendsubmit="lenient"><input name="b"></form><form :sendsubmit="lenient"></form><form :sendsubmit="either"></form>',
   '<form :sendsubmit="tag"><input name="tag"></form><form :sendsubmit="remove"><input name="todoId"></form>',
   '<form :sendsubmit.typed="order"><input name="customer.name"><input name="customer[city]"><input name="items[0].qty" type="number"></form>',
+  '<button :sendclick="choose" data-id="1"></button>',
   '<form :sendsubmit.typed="order"><input :name="`customer.${title}`"></form>',
   '<button :sendclick="remove" :data-todo-id="count"></button><ul :sendpicked="remove"></ul><div :sendchange="rename"></div>',
 ];

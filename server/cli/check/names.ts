@@ -17,18 +17,23 @@ const BROWSER_GLOBALS = (
 /** A name or a field in a part may be there at some of its uses only. It is a mistake if it is there at none. */
 export class Verdicts {
   readonly #found = new Set<number>();
-  readonly #missing = new Map<number, string>();
+  readonly #missing = new Map<number, { message: string; isSure: boolean }>();
 
   found(offset: number): void {
     this.#found.add(offset);
   }
 
-  missing(offset: number, message: string): void {
-    if (!this.#missing.has(offset)) this.#missing.set(offset, message);
+  /** What is not sure becomes a note. */
+  missing(offset: number, message: string, isSure = true): void {
+    if (!this.#missing.has(offset)) this.#missing.set(offset, { message, isSure });
   }
 
   reportTo(page: Page): void {
-    for (const [offset, message] of this.#missing) if (!this.#found.has(offset)) page.report(offset, message);
+    for (const [offset, { message, isSure }] of this.#missing) {
+      if (this.#found.has(offset)) continue;
+      if (isSure) page.report(offset, message);
+      else page.note(offset, message);
+    }
   }
 }
 
@@ -84,7 +89,11 @@ export function checkNames({ names, assigned }: Translation, evidence: Evidence)
       verdicts.found(offset);
     else if (isDraft(use, keys, template)) continue;
     else if (onWindow.has(name))
-      page.note(offset, `"${name}" is not in the state. If it is the page's own, write window.${name}.`);
+      verdicts.missing(
+        offset,
+        `"${name}" is not in the state. If it is the page's own, write window.${name}.`,
+        false,
+      );
     else if (expression.isPath && !scope.isConditional) page.report(offset, unknownName(use, channel));
     else verdicts.missing(offset, unknownName(use, channel));
   }

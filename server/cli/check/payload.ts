@@ -1,6 +1,7 @@
 import { stepsOf, withoutBrackets } from '../../../src/features/forms/names.ts';
 import { nearest } from '../../../src/mistakes/index.ts';
 import { COMMON_EVENTS } from '../../../src/mistakes/names.ts';
+import type { Evidence } from './names.ts';
 import { attributeOf, directiveOf, valueOf, type Directive, type Tag } from './page.ts';
 import type { Facts } from './program.ts';
 import type { Scripts } from './scripts.ts';
@@ -19,7 +20,7 @@ interface Source {
 /** All that can put a value in a payload, and how to add one more. */
 interface Payload {
   sources: Source[];
-  remedy(key: string): string;
+  remedy: (key: string) => string;
 }
 
 const NATIVE_FIELD = /^(input|select|textarea|button)$/;
@@ -92,68 +93,83 @@ const pathOf = (name: string, isTyped: boolean): string[] =>
 const startsWith = (path: string[], start: string[]): boolean =>
   start.every((step, index) => path[index] === step);
 
-/** Reports a send directive whose payload can never pass its event's schema. */
-export function checkPayload(
-  tag: Tag,
-  directive: Directive,
-  schema: Facts,
-  template: Template,
-  scripts: Scripts,
-): void {
-  const { page } = template;
-  const { name, modifiers, attribute } = directive;
-  const payload = payloadOf(tag, name.slice('send'.length), template, scripts);
-  if (!payload) return;
-  const { sources } = payload;
-  const event = `"${attribute.value.text.trim()}"`;
-  const isTyped = modifiers.includes('typed');
-  const addTyped = `Write :${name}.typed`;
+/** A send directive, with the facts about its event's schema. */
+export interface Send {
+  tag: Tag;
+  directive: Directive;
+  schema: Facts;
+}
 
-  const nests = (source: Source): boolean => {
-    const [first, second] = stepsOf(source.name);
-    const isNested = source.isPrefix ? !!first : !!second;
-    return isNested && (schema.has(`object ${first}`) || schema.has(`list ${first}`));
-  };
-  const flattened = isTyped ? undefined : sources.find(nests);
-  if (flattened) {
-    const key = stepsOf(flattened.name)[0]!;
-    return page.report(attribute.offset, `${event} needs "${key}" nested, but it is sent flat. ${addTyped}.`);
+const isTyped = ({ directive }: Send): boolean => directive.modifiers.includes('typed');
+
+/** The key that the schema wants nested, but whose fields are sent with their names as they are. */
+function flattenedKey(send: Send, sources: Source[]): string | undefined {
+  if (isTyped(send)) return undefined;
+  return sources
+    .filter(({ name, isPrefix }) => isPrefix ?? stepsOf(name).length > 1)
+    .map(({ name }) => stepsOf(name)[0])
+    .find((key) => send.schema.has(`object ${key}`) || send.schema.has(`list ${key}`));
+}
+
+/** Why the schema refuses the kind of value that a source sends. */
+function wrongKind(send: Send, { name, kind }: Source): string | undefined {
+  const path = pathOf(name, isTyped(send)).join('\t');
+  const wants = (wanted: string): boolean =>
+    send.schema.has(`${wanted} ${path}`) || send.schema.has(`${wanted} ${path}\t#`);
+  if (isTyped(send) && kind === 'number') {
+    if (!wants('text')) return undefined;
+    return `needs text for "${name}", but .typed sends a number. Change the schema or the field's type.`;
   }
+  if (!kind || !wants('number')) return undefined;
+  const remedy =
+    kind === 'number'
+      ? `Write :${send.directive.name}.typed.`
+      : 'Let the schema convert it, as z.coerce.number() does.';
+  return `needs a number for "${name}", but it is sent as text. ${remedy}`;
+}
 
-  for (const source of sources) {
-    const path = pathOf(source.name, isTyped).join('\t');
-    const wants = (kind: string): boolean =>
-      schema.has(`${kind} ${path}`) || schema.has(`${kind} ${path}\t#`);
-    const sendsNumber = isTyped && source.kind === 'number';
-    if (sendsNumber && wants('text'))
-      page.report(
-        source.offset,
-        `${event} needs text for "${source.name}", but .typed sends a number. Change the schema or the field's type.`,
-      );
-    if (!source.kind || sendsNumber || !wants('number')) continue;
-    const coerce = 'Let the schema convert it, as z.coerce.number() does.';
-    const remedy = source.kind === 'number' ? `${addTyped}.` : coerce;
-    page.report(
-      source.offset,
-      `${event} needs a number for "${source.name}", but it is sent as text. ${remedy}`,
-    );
-  }
-
-  const paths = sources.filter(({ isPrefix }) => !isPrefix).map((source) => pathOf(source.name, isTyped));
-  const prefixes = sources.filter(({ isPrefix }) => isPrefix).map((source) => stepsOf(source.name));
-  for (const path of schema.all('required').map((text) => text.split('\t'))) {
+/** Says of each required key that nothing sends it. */
+function missingKeys(send: Send, { sources, remedy }: Payload): string[] {
+  const required = send.schema.all('required').map((text) => text.split('\t'));
+  const paths = sources.filter(({ isPrefix }) => !isPrefix).map(({ name }) => pathOf(name, isTyped(send)));
+  const prefixes = sources.filter(({ isPrefix }) => isPrefix).map(({ name }) => stepsOf(name));
+  return required.flatMap((path) => {
     const parent = path.slice(0, -1);
+    const last = path.at(-1)!;
+    const siblings = paths
+      .filter((other) => startsWith(other, parent))
+      .flatMap((other) => other[parent.length] ?? []);
     // What is inside an object is needed only if other fields build that object.
-    const siblings = paths.filter((other) => other.length > parent.length && startsWith(other, parent));
-    if (parent.length && !siblings.length) continue;
-    if (path.at(-1) === '#' || prefixes.some((prefix) => startsWith(path, prefix))) continue;
-    if (siblings.some((other) => startsWith(other, path))) continue;
+    if (parent.length && !siblings.length) return [];
+    if (last === '#' || siblings.includes(last) || prefixes.some((prefix) => startsWith(path, prefix)))
+      return [];
     const key = path.join('.').replaceAll('.#', '[0]');
-    const unused = siblings
-      .map((other) => other[parent.length]!)
-      .filter((step) => !schema.has(`required ${[...parent, step].join('\t')}`));
-    const misspelt = nearest(path.at(-1)!, unused);
-    const remedy = misspelt ? `Is "${misspelt}" a misspelling of it?` : payload.remedy(key);
-    page.report(attribute.offset, `${event} needs "${key}", which is never sent. ${remedy}`);
+    const unused = siblings.filter((step) => !send.schema.has(`required ${[...parent, step].join('\t')}`));
+    const misspelt = nearest(last, unused);
+    return `needs "${key}", which is never sent. ${misspelt ? `Is "${misspelt}" a misspelling of it?` : remedy(key)}`;
+  });
+}
+
+/** Reports a send directive whose payload can never pass its event's schema. */
+export function checkPayload(send: Send, { template, scripts, doubts }: Evidence): void {
+  const { name, attribute } = send.directive;
+  const payload = payloadOf(send.tag, name.slice('send'.length), template, scripts);
+  if (!payload) return;
+  const report = (offset: number, problem: string): void =>
+    template.page.report(offset, `"${attribute.value.text.trim()}" ${problem}`);
+
+  const flattened = flattenedKey(send, payload.sources);
+  if (flattened)
+    return report(
+      attribute.offset,
+      `needs "${flattened}" nested, but it is sent flat. Write :${name}.typed.`,
+    );
+  for (const problem of missingKeys(send, payload)) report(attribute.offset, problem);
+  // `z.coerce.number<number>()` also claims to take numbers only.
+  const coercion = send.schema.has('hides coercion') ? /\bcoerce\b/ : /\bcoerce\.\w+</;
+  if (coercion.test(doubts.code)) return;
+  for (const source of payload.sources) {
+    const problem = wrongKind(send, source);
+    if (problem) report(source.offset, problem);
   }
 }

@@ -141,10 +141,10 @@ type PlainFacts<T, Schema, Path extends string, Depth extends unknown[]> = unkno
 
 type SchemaOf<Channel, Name> = At<At<NonNullable<At<Channel, 'events'>>, Name>, 'schema'>;
 
+/** In zod 3, `z.coerce.number()` has the same type as `z.number()`. */
+type HidesCoercion<Schema> = Schema extends { _def: { typeName: string } } ? 'hides coercion' : never;
+
 /** `required PATH` and `KIND PATH` for an event's payload. A tab parts the steps of a path, and `#` is any index. */
-export type PayloadFacts<Channel, Name> = InputFacts<
-  OrAny<At<InputsOf<Channel>, Name>>,
-  NonNullable<SchemaOf<Channel, Name>>,
-  '',
-  []
->;
+export type PayloadFacts<Channel, Name> =
+  | InputFacts<OrAny<At<InputsOf<Channel>, Name>>, NonNullable<SchemaOf<Channel, Name>>, '', []>
+  | HidesCoercion<SchemaOf<Channel, Name>>;

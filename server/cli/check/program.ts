@@ -6,6 +6,9 @@ import { compile, type Compilation } from './compiler.ts';
 const MISFITS = [2322, 2339, 2345, 2353, 2551, 2554, 2559, 2561, 2739, 2740, 2741, 2769];
 const NO_DEFAULT_EXPORT = [1192, 2306, 2613];
 
+/** Code that adds to the state behind the back of its type. */
+const UNTYPED_WRITE = /Object\.assign\([^;]{0,300}|\b(state|shared) as \w.*/g;
+
 const ANSWER = /"#(\d+) ((?:[^"\\]|\\["\\t]|\\u[\dA-Fa-f]{4})*)"/g;
 
 /** What tsc said to one probe. probes.ts has the wording. */
@@ -31,13 +34,15 @@ export class Facts {
 }
 
 /**
- * Names that the server's files mention. The types may lack them, if those files are JavaScript or have type errors,
- * and the page is not to blame for that.
+ * Names that the server's files mention. The types may lack them, if those files are JavaScript or have type errors
+ * or casts, and the page is not to blame for that.
  */
 export interface Doubts {
   keys: Set<string>;
   fields: Set<string>;
   events: Set<string>;
+  /** All of the server's code, for what no type shows. */
+  code: string;
   note?: string;
 }
 
@@ -49,16 +54,17 @@ const wordsIn = (texts: string[]): Set<string> =>
 
 function findDoubts({ sources, diagnostics }: Compilation): Doubts {
   const read = (file: string): string => readFileSync(file, 'utf8');
-  const misfit = diagnostics.find(({ file, code }) => sources.includes(file) && MISFITS.includes(code));
+  const code = sources.map(read).join('\n');
+  const misfit = diagnostics.find((found) => sources.includes(found.file) && MISFITS.includes(found.code));
   if (misfit) {
-    const words = wordsIn(sources.map(read));
+    const words = wordsIn([code]);
     const place = `${relative('.', misfit.file)}, line ${misfit.line}`;
     const note = `Note: ${place}: The types do not fit here, so a name that the server's code mentions is not reported.`;
-    return { keys: words, fields: words, events: words, note };
+    return { keys: words, fields: words, events: words, code, note };
   }
+  const added = [...code.matchAll(UNTYPED_WRITE)].map(([statement]) => statement);
   const scripts = sources.filter(isJavaScript).map(read);
-  const assigning = scripts.filter((text) => text.includes('Object.assign('));
-  return { keys: wordsIn(assigning), fields: wordsIn(scripts), events: new Set() };
+  return { keys: wordsIn(added), fields: wordsIn([...added, ...scripts]), events: new Set(), code };
 }
 
 /** The TypeScript that stands for the templates. All of it is checked in one run of tsc. */

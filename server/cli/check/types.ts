@@ -104,6 +104,6 @@ export function prepareTypeCheck(
     checkNames(translation, evidence);
     checkFields(translation, evidence);
     if (!channel.has('untyped event')) checkEvents(template, channel, doubts);
-    for (const { tag, directive, schema } of sends) checkPayload(tag, directive, schema, template, scripts);
+    for (const send of sends) checkPayload(send, evidence);
   };
 }
