@@ -3,6 +3,7 @@ import { basename } from 'node:path';
 import { brotliCompressSync, gzipSync } from 'node:zlib';
 import { build } from 'esbuild';
 import { minify } from 'terser';
+import ts from 'typescript';
 
 const FEATURES = [
   'navigate',
@@ -14,6 +15,7 @@ const FEATURES = [
   'persist',
   'transition',
   'reload',
+  'interop',
 ];
 
 const ENTRIES = {
@@ -56,6 +58,34 @@ const UNUSED = [
   [/phoenix.ajax\.js$/, standIn('query-string.js')],
 ];
 
+/** These serve only phoenix's `Channel` and its fallback to long polling. A bundler cannot drop a class's methods. */
+const UNUSED_SOCKET_METHODS = [
+  'channel',
+  'remove',
+  'leaveOpenTopic',
+  'connectWithFallback',
+  'replaceTransport',
+  'getLongPollTransport',
+  'cancelFallback',
+  'transportName',
+  'getSession',
+  'storeSession',
+  // Our URLs are absolute.
+  'protocol',
+  // `PatientSocket` has its own.
+  'triggerChanError',
+];
+
+function withoutMethods(path, names) {
+  const source = ts.createSourceFile(path, readFileSync(path, 'utf8'), ts.ScriptTarget.Latest, true);
+  const { members } = source.statements.find(ts.isClassDeclaration);
+  const kept = members.filter((member) => !names.includes(member.name?.text));
+  if (members.length - kept.length !== names.length)
+    throw new Error(`${path} lacks one of ${names.join(', ')}.`);
+  const body = kept.map((member) => member.getFullText()).join('');
+  return source.text.slice(0, members.pos) + body + source.text.slice(members.end);
+}
+
 const leaveOutUnused = {
   name: 'leave-out-unused',
   setup({ onLoad, onResolve }) {
@@ -71,6 +101,13 @@ const leaveOutUnused = {
     onLoad({ filter: /./, namespace: 'no-scanner' }, () => ({
       contents: `export * from './core.js'; export const start = null; export default () => {}`,
       resolveDir: 'node_modules/sprae',
+    }));
+    onLoad({ filter: /phoenix.socket\.js$/ }, ({ path }) => ({
+      // We pass no logger, so the minifier may drop the messages for one.
+      contents: withoutMethods(path, UNUSED_SOCKET_METHODS).replaceAll('this.hasLogger()', 'false'),
+    }));
+    onLoad({ filter: /phoenix.connection\.js$/ }, ({ path }) => ({
+      contents: withoutMethods(path, ['carried']),
     }));
     for (const [filter, contents] of UNUSED) onLoad({ filter }, () => ({ contents }));
   },
