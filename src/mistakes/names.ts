@@ -7,7 +7,8 @@ export const DIRECTIVES = words(`
 /** sprae's, and ours. What follows a dash is the modifier's argument. */
 export const MODIFIERS = words(`
   debounce throttle delay tick raf once window document root body parent self away outside prevent stop passive
-  capture ctrl shift alt meta cmd arrow enter esc escape tab space delete digit letter char typed reset modal`);
+  capture ctrl shift alt meta cmd arrow enter esc escape tab space delete backspace digit letter char character
+  typed reset modal`);
 
 /** Misspellings of these are named. Any other name may be a custom event that bubbles. */
 export const COMMON_EVENTS = words(`

@@ -37,7 +37,7 @@ export type Decorated<Argument> = ((argument: Argument) => void) &
 export const withModifiers = <Argument>(
   run: (argument: Argument) => void,
   target: Node,
-  { modifiers }: Directive,
+  modifiers: string[],
 ): Decorated<Argument> =>
   decorate(Object.assign(run, { target: target as Element }), [...modifiers]) as Decorated<Argument>;
 
@@ -86,7 +86,7 @@ export function watch(
   });
   running.push(watcher);
   if (directive.modifiers.length) {
-    watcher.trigger = withModifiers<void>(() => batch(() => watcher.run()), node, directive);
+    watcher.trigger = withModifiers<void>(() => batch(() => watcher.run()), node, directive.modifiers);
     watcher.trigger();
   } else watcher.run();
 }

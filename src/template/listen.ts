@@ -2,6 +2,7 @@ import { batch } from '../state/watcher.ts';
 import { dom } from './dom.ts';
 import { report, withModifiers } from './expression.ts';
 import { submitting } from './forms/payload.ts';
+import { listenerModifiers } from './modifiers.ts';
 import type { Context, Directive, Origin } from './types.ts';
 
 /** The DOM event whose listener is running. A debounced event has lost its `currentTarget` by then. */
@@ -33,7 +34,7 @@ export function listen(
   { host, running }: Context,
   handle: (origin: Origin) => unknown,
 ): void {
-  const { modifiers } = directive;
+  const modifiers = listenerModifiers(directive.modifiers);
   if (type === 'submit') submitting.add(element);
   const holdsEdits =
     /^(input|change)$/.test(type) && modifiers.some((name) => /^(debounce|throttle|delay|raf)/.test(name));
@@ -57,7 +58,7 @@ export function listen(
 
   // `.self` compares the event's target with the element itself. Other modifiers read the element's members.
   const subject = modifiers.includes('self') ? element : dom(element);
-  const decorated = withModifiers((event: Event) => run(event), subject, directive);
+  const decorated = withModifiers((event: Event) => run(event), subject, modifiers);
   const picksKey = modifiers.some((name) => INPUT_METHOD_KEYS.test(name));
   // The composition is over when its key comes up, so only that key's way down tells.
   let wasComposing = false;

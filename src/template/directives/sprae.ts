@@ -2,6 +2,7 @@ import { dir, directive as table } from 'sprae/core';
 import { afterFlush } from '../../state/watcher.ts';
 import { dom } from '../dom.ts';
 import { report, watch } from '../expression.ts';
+import { respell } from '../modifiers.ts';
 import type { Binder, Directive } from '../types.ts';
 
 type Update = ((value: unknown) => unknown) & { [Symbol.dispose]?: () => void };
@@ -47,7 +48,7 @@ export const fromSprae =
       // Sequences and observers watch nothing, so sprae can start them by itself.
       if (!create || 'observer' in create || isSequence) {
         const target = isSequence || name === 'change' ? listenerTarget(element) : element;
-        cleanUp = dir(target, attribute, expression, scope)();
+        cleanUp = dir(target, isSequence ? respell(attribute) : attribute, expression, scope)();
         return;
       }
       const update = create(element, scope, expression, name) as Update | undefined;

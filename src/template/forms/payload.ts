@@ -108,12 +108,22 @@ export function fieldsSent(origin: Origin): Field[] {
   return isField(field) ? groupOf(field) : [];
 }
 
+/** The `data-*` of the element with the directive, over those of the element inside it that the event came from. */
+function datasetOf({ event, element }: Origin): DOMStringMap {
+  const { dataset } = dom(element as HTMLElement);
+  const target = event.target as HTMLElement;
+  // A click on an icon inside a button that has its own data is about the button alone.
+  const isDelegated = event instanceof CustomEvent || !Object.keys(dataset).length;
+  const isInside = target instanceof Element && dom(element).contains(target);
+  return { ...(isDelegated && isInside && dom(target).dataset), ...dataset };
+}
+
 /** What a DOM event sends. docs/templates.md has the table. */
 export function payloadOf(origin: Origin): object {
-  const { event, element } = origin;
+  const { event } = origin;
   const form = formOf(origin);
   if (form) return formPayload(form, event);
-  const { dataset } = dom(element as HTMLElement);
+  const dataset = datasetOf(origin);
   if (isEdit(event)) {
     const field = fieldOf(origin);
     const name = nameOf(field);
