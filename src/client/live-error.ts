@@ -1,3 +1,4 @@
+import { isRecord } from '../protocol/json.ts';
 import type { ErrorCode, FieldErrors } from '../protocol/wire.ts';
 
 /** Why an event, a join or a template failed. docs/errors.md explains each `code`. */
@@ -17,6 +18,18 @@ export class LiveError extends Error {
   override toString(): string {
     return this.message;
   }
+}
+
+/** A server's reason as text, if it gave one. An Elixir channel may give any value. */
+export function reasonOf(given: unknown): string | undefined {
+  const reason = isRecord(given) ? (given.message ?? given.reason ?? given) : given;
+  const text = typeof reason === 'string' ? reason : JSON.stringify(reason ?? {});
+  return text === '{}' ? undefined : text;
+}
+
+export function toError(failure: unknown): LiveError {
+  const { code = 'failed', errors } = (failure ?? {}) as Partial<LiveError>;
+  return new LiveError(code, reasonOf(failure) ?? 'The server reported an error.', errors ?? {});
 }
 
 /** The channel has turned the visitor away, as opposed to having failed. */

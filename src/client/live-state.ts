@@ -5,13 +5,15 @@ import {
   parseEventRef,
   PATCH,
   REFRESH,
+  REJOIN,
   REPLY,
   STATE,
   TROUBLE,
   type Failure,
   type Farewell,
 } from '../protocol/wire.ts';
-import { isRefusal, LiveError } from './live-error.ts';
+import { ImpliedAnswers } from './implied-answers.ts';
+import { isRefusal, LiveError, toError } from './live-error.ts';
 import { Membership, type Member } from './membership.ts';
 import { checkOptions, type LiveStateOptions } from './options.ts';
 import { Outbox } from './outbox.ts';
@@ -36,7 +38,7 @@ interface Message extends Partial<Failure> {
   patch: WireOperation[];
   version: number;
   status: string;
-  response?: Partial<Failure> & { reply?: unknown; reason?: string };
+  response?: Partial<Failure> & { reply?: unknown };
 }
 
 const REFRESH_TIMEOUT_MS = 3_000;
@@ -85,8 +87,7 @@ export class LiveState<State = JsonObject> extends EventTarget {
   #lastRevision = NaN;
   #revision: number | undefined;
   #refreshTimer: ReturnType<typeof setTimeout> | undefined;
-  /** From a server that does not answer events: state messages that stand for answers. */
-  #impliedAnswers = 0;
+  readonly #implied = new ImpliedAnswers(this.outbox);
 
   /** Throws a `LiveError` if an option cannot work. */
   constructor(options: LiveStateOptions) {
@@ -177,7 +178,10 @@ export class LiveState<State = JsonObject> extends EventTarget {
    * Sends an event, now or as soon as the channel is joined. Resolves with the handler's reply, after the
    * state shows the handler's work, or rejects with a `LiveError`. The promise may be ignored.
    */
-  pushEvent<Reply = unknown>(name: string, payload?: unknown): Promise<Reply> {
+  pushEvent<Reply = unknown>(name: string, payload?: unknown): Promise<Reply>;
+  /** @internal `revoke` hears if a plain LiveState server's seeming answer turns out to be none. */
+  pushEvent(name: string, payload: unknown, revoke: (error: LiveError) => void): Promise<unknown>;
+  pushEvent<Reply>(name: string, payload?: unknown, revoke?: (error: LiveError) => void): Promise<Reply> {
     const answer = new Promise<Reply>((resolve, reject) => {
       const settle = (error?: LiveError, reply?: unknown): void => {
         if (error) reject(error);
@@ -187,7 +191,7 @@ export class LiveState<State = JsonObject> extends EventTarget {
       if (this.#refusal) return settle(this.#refusal);
       try {
         // A copy, so that a resend carries what was pushed.
-        this.outbox.add({ name, payload: JSON.parse(JSON.stringify(payload ?? {})), settle });
+        this.outbox.add({ name, payload: JSON.parse(JSON.stringify(payload ?? {})), settle, revoke });
       } catch (error) {
         settle(new LiveError('bad-payload', `The payload of "${name}" must be JSON: ${String(error)}`));
       }
@@ -198,17 +202,27 @@ export class LiveState<State = JsonObject> extends EventTarget {
     return answer;
   }
 
+  /** As in phx-live-state, this sends the event with its `detail`. Only `livestate-…` events go to the listeners. */
+  override dispatchEvent(event: Event): boolean {
+    if (event.type.startsWith('livestate-')) return super.dispatchEvent(event);
+    void this.pushEvent(event.type, (event as CustomEvent).detail);
+    return true;
+  }
+
   #flush(): void {
     const membership = this.membership;
     if (this.status !== 'live' || !membership) return;
     const frameBytes = membership.agreement?.frameBytes ?? Infinity;
-    this.outbox.flush(this.#options.topic, frameBytes, (...frame) => membership.send(...frame));
+    this.outbox.flush(this.#options.topic, frameBytes, (...frame) => {
+      if (!membership.agreement) membership.ping(this.#implied.noteSend());
+      membership.send(...frame);
+    });
   }
 
   #interrupt(received?: number): void {
     clearTimeout(this.#refreshTimer);
     this.#refreshTimer = undefined;
-    this.#impliedAnswers = 0;
+    this.#implied.interrupt();
     this.outbox.interrupt(received);
   }
 
@@ -219,12 +233,25 @@ export class LiveState<State = JsonObject> extends EventTarget {
     else if (event === REPLY) {
       const id = parseEventRef(ref)?.[0];
       const { status, response = {} } = message;
-      const error = status === 'ok' ? undefined : toError({ message: response.reason, ...response });
+      const error = status === 'ok' ? undefined : toError(response);
       if (id) this.outbox.settle(this.outbox.find(id), error, response.reply);
     } else if (event === TROUBLE) this.#setStatus(this.status, message.code && toError(message));
-    else if (event !== ERROR) this.#dispatch(event, message);
-    else if (this.status === 'live') this.#dispatch('livestate-error', toError(message));
-    else this.membership!.retry(toError(message));
+    else if (event === ERROR) this.#failed(toError(message));
+    else if (event === REJOIN) this.#crashed();
+    else this.#dispatch(event, message);
+  }
+
+  #failed(error: LiveError): void {
+    if (this.status !== 'live') this.membership!.retry(error);
+    else if (this.membership!.agreement || !this.#implied.noteError(error))
+      this.#dispatch('livestate-error', error);
+  }
+
+  #crashed(): void {
+    if (this.status !== 'live')
+      return this.#failed(toError("The channel crashed before its first state. Check the server's log."));
+    this.#implied.interrupt(true);
+    this.membership?.retry();
   }
 
   /** The state after a patch, or nothing if the patch does not apply. */
@@ -243,7 +270,7 @@ export class LiveState<State = JsonObject> extends EventTarget {
     this.#revision = undefined;
     if (patch && !state) return this.membership!.retry();
     const first = this.status !== 'live';
-    if (!first && !this.#refreshTimer) this.#impliedAnswers++;
+    if (!first && !this.#refreshTimer && !this.membership!.agreement) this.#implied.noteState();
     clearTimeout(this.#refreshTimer);
     this.#refreshTimer = undefined;
     this.membership!.tries = 0;
@@ -258,7 +285,7 @@ export class LiveState<State = JsonObject> extends EventTarget {
 
   #patch({ patch, version }: Message): void {
     if (this.status !== 'live') return;
-    this.#impliedAnswers++;
+    if (!this.membership!.agreement) this.#implied.noteState();
     if (this.#refreshTimer) return;
     const state = version === this.#version + 1 || version === 0 ? this.#patched(patch) : undefined;
     if (state) {
@@ -272,14 +299,10 @@ export class LiveState<State = JsonObject> extends EventTarget {
   }
 
   #changed(version: number): void {
-    // Picked first: an event that a listener pushes now is not answered by this state.
-    const count = this.membership?.agreement ? 0 : this.#impliedAnswers;
-    const answered = count ? [...this.outbox.entries].filter(({ sent }) => sent).slice(0, count) : [];
-    this.#impliedAnswers = 0;
     this.#version = version;
     this.#revision = Number.isNaN(this.#lastRevision) ? undefined : this.#lastRevision;
     this.#dispatch('livestate-change', { state: this.state, version });
-    for (const entry of answered) this.outbox.settle(entry);
+    this.#implied.settle();
   }
 
   #setStatus(status: Status, error?: LiveError): void {
@@ -299,12 +322,6 @@ export class LiveState<State = JsonObject> extends EventTarget {
 
   #dispatch(type: string, detail: unknown): void {
     for (const observer of [...this.observers]) observer(type, detail);
-    this.dispatchEvent(new CustomEvent(type, { detail }));
+    super.dispatchEvent(new CustomEvent(type, { detail }));
   }
 }
-
-const toError = ({
-  code = 'failed',
-  message = 'The server reported an error.',
-  errors,
-}: Partial<Failure>): LiveError => new LiveError(code, message, errors);

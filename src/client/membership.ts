@@ -13,7 +13,7 @@ import {
 } from '../protocol/wire.ts';
 import type { Agreement, ErrorCode, Farewell, JoinExtras } from '../protocol/wire.ts';
 import { backOff } from '../protocol/back-off.ts';
-import { isRefusal, LiveError } from './live-error.ts';
+import { isRefusal, LiveError, reasonOf } from './live-error.ts';
 import { checkParams, type LiveStateOptions } from './options.ts';
 import { SocketPool, type SharedSocket } from './sockets.ts';
 
@@ -34,9 +34,7 @@ interface Frame {
   join_ref?: string;
 }
 
-type JoinReply =
-  | { status: 'ok'; response?: Partial<Agreement> }
-  | { status: 'error'; response?: { reason?: string; code?: ErrorCode } };
+type JoinReply = { status: 'ok'; response?: Partial<Agreement> } | { status: 'error'; response?: unknown };
 
 export interface Member {
   /** Of the state that the member holds, if the server counts revisions. */
@@ -146,7 +144,9 @@ export class Membership {
     if (!join || topic !== this.options.topic) return;
     // Meant for an earlier join. A broadcast names no join.
     if (joinRef && joinRef !== join.ref) return;
-    if (event === REJOIN || event === CLOSE) return this.#rejoin(undefined, payload as Farewell);
+    // From a plain LiveState server, `REJOIN` means that the channel has crashed, which the member deals with.
+    if (event === CLOSE || (event === REJOIN && this.agreement))
+      return this.#rejoin(undefined, payload as Farewell);
     if (event === REPLY && ref === join.ref) return this.#settleJoin(join, payload as JoinReply);
     if (event === STATE) this.#refresh = undefined;
     this.#member.received(event, payload, ref);
@@ -181,12 +181,17 @@ export class Membership {
     socket.push({ topic, event, payload, ref: ref ?? socket.makeRef(), join_ref: this.#current.ref });
   }
 
+  /** `onAnswer` runs when a heartbeat that is sent now comes back. */
+  ping(onAnswer: () => void): void {
+    this.shared?.socket.ping(onAnswer);
+  }
+
   /** Joins again, soon, or much later after a refusal. The server is not told, so the visitor can resume. */
   retry(error?: LiveError, farewell?: Farewell): void {
     const refresh = this.#refresh;
     if (error || !refresh) return this.#rejoin(error, farewell);
     // The state that was asked for may be on its way. If so, it arrives before the answer to a heartbeat.
-    this.shared?.socket.ping(() => {
+    this.ping(() => {
       if (refresh === this.#refresh) this.#rejoin();
     });
   }
@@ -239,10 +244,9 @@ const JOIN_ADVICE: Partial<Record<ErrorCode, string>> = {
   failed: " The channel's authorize or state threw. Check params, cookies and the server's log.",
 };
 
-export function refusal(
-  topic: string,
-  { reason = UNAUTHORIZED, code = 'refused' }: { reason?: string; code?: ErrorCode } = {},
-): LiveError {
+export function refusal(topic: string, response: unknown): LiveError {
+  const reason = reasonOf(response) ?? UNAUTHORIZED;
+  const code = (response as Partial<LiveError> | undefined)?.code ?? 'refused';
   if (reason === UNMATCHED_TOPIC) {
     return new LiveError(
       'unknown-topic',

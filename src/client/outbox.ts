@@ -15,6 +15,8 @@ export interface Entry {
   name: string;
   payload: unknown;
   settle(error?: LiveError, reply?: unknown): void;
+  /** It was settled as accepted, and has failed after all. */
+  revoke?: (error: LiveError) => void;
   /** Given when the event is first sent. */
   id?: number;
   /** A server may have it. */
@@ -22,6 +24,12 @@ export interface Entry {
   /** It was sent on the current join. */
   sent?: boolean;
 }
+
+export const outcomeUnknown = ({ name }: Entry): LiveError =>
+  new LiveError(
+    'outcome-unknown',
+    `The connection ended before "${name}" was answered, so its outcome is unknown.`,
+  );
 
 /** The events that have no answer yet, in the order they were pushed. */
 export class Outbox {
@@ -86,8 +94,7 @@ export class Outbox {
   /** Gives up on events that may have run, and with `error`, on all the others too. */
   abandon(error?: LiveError): void {
     for (const entry of [...this.entries]) {
-      const unknown = `The connection ended before "${entry.name}" was answered, so its outcome is unknown.`;
-      if (entry.exposed) this.settle(entry, new LiveError('outcome-unknown', unknown));
+      if (entry.exposed) this.settle(entry, outcomeUnknown(entry));
       else if (error) this.settle(entry, error);
     }
   }

@@ -9,8 +9,10 @@ import { isDeclined } from './directives/confirm.ts';
 import { optimisticChanges } from './directives/optimistic.ts';
 import { dom } from './dom.ts';
 import { admitSubmit } from './forms/double-submit.ts';
+import { isChoice } from './forms/fields.ts';
 import { carry } from './forms/ownership.ts';
 import { fieldsSent, formOf, payloadOf } from './forms/payload.ts';
+import { acceptRevocably } from './forms/revocable.ts';
 import { preventNavigation, releaseEdits } from './listen.ts';
 import { loadUploads } from './side-files.ts';
 import type { Host, Origin } from './types.ts';
@@ -123,6 +125,11 @@ export class Sender {
     const isTyped = !given && origin?.modifiers.includes('typed');
     const change = optimisticChanges.get(element!);
     let takeBack: (() => void) | undefined;
+    let restoreFields: (() => void) | undefined;
+    const revoke = (error: LiveError): void => {
+      restoreFields?.();
+      this.failure = { error, name, element };
+    };
     const push = async (): Promise<unknown> => {
       let sent = payload;
       try {
@@ -132,7 +139,9 @@ export class Sender {
         throw refuse(cause);
       }
       takeBack = change && batch(() => recordEdits(liveState, () => change(sent)));
-      return holdsFile(sent) ? this.#upload(liveState, name, sent, origin) : liveState.pushEvent(name, sent);
+      return holdsFile(sent)
+        ? this.#upload(liveState, name, sent, origin)
+        : liveState.pushEvent(name, sent, revoke);
     };
 
     const known = this.failure;
@@ -149,7 +158,9 @@ export class Sender {
           takeBack();
           liveState.announce();
         }
-        settleFields?.(!error);
+        // As after any failure, a choice that no submit carried stays with the state.
+        const kept = fields.filter((field) => form || !isChoice(field));
+        restoreFields = acceptRevocably(kept, () => settleFields?.(!error));
         if (error) this.failure = { error, name, element };
         else if (this.failure && isOver(this.failure)) this.failure = undefined;
         this.onAnswer();

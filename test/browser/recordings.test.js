@@ -1,6 +1,6 @@
 import { add, expect, fixture, live, once, puppet, replace, textOf } from './support/index.js';
 
-const recordings = await fixture('livestate-wire');
+const recordings = [...(await fixture('livestate-wire')), ...(await fixture('livestate-errors'))];
 
 /** Plays a recorded server. The element must send what the recorded client sent. */
 async function replay(name) {
@@ -67,10 +67,23 @@ describe('against recordings of a LiveState server', () => {
     ]);
   });
 
+  it('push-error: the event fails, once', async () => {
+    const { element, heard } = await replay('push-error');
+    expect([element.status, element.liveState.pending, heard.map(String)]).to.eql([
+      'live',
+      0,
+      ['Title is taken'],
+    ]);
+  });
+
   const refusals = {
     'join-refused': /unauthorized.*Check params/,
     'unknown-topic': /No channel matches "nope:1"/,
     'init-fails': /cannot load/,
+    'init-raises': /crashed before its first state/,
+    'init-error': /^not found$/,
+    'refused-with-text': /refused \(no way\)/,
+    'refused-with-nil': /refused \(unauthorized\)/,
   };
   for (const [name, message] of Object.entries(refusals)) {
     it(name, async () => {

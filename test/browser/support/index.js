@@ -46,13 +46,16 @@ export async function puppet() {
   const changed = new EventTarget();
   const inbox = [];
   const sockets = new Set();
+  let heldAnswers;
   control.onmessage = ({ data }) => {
     const { id, frame, opened, closed } = JSON.parse(data);
     if (opened) sockets.add(id);
     if (closed) sockets.delete(id);
-    if (frame?.[3] === 'heartbeat')
-      send(id, [null, frame[1], 'phoenix', 'phx_reply', { status: 'ok', response: {} }]);
-    else if (frame) inbox.push({ id, frame });
+    if (frame?.[3] === 'heartbeat') {
+      const answer = [id, [null, frame[1], 'phoenix', 'phx_reply', { status: 'ok', response: {} }]];
+      if (heldAnswers) heldAnswers.push(answer);
+      else send(...answer);
+    } else if (frame) inbox.push({ id, frame });
     changed.dispatchEvent(new Event('change'));
   };
   const send = (id, frame) => control.send(JSON.stringify({ id, frame }));
@@ -94,7 +97,16 @@ export async function puppet() {
     return [frame[3].slice('lvs_evt:'.length), frame[4]];
   }
 
-  return { url, inbox, sockets, send, when, next, accept, event };
+  /** Plays a long way to the server: heartbeats get no answer until the returned function runs. */
+  function holdHeartbeats() {
+    const held = (heldAnswers = []);
+    return () => {
+      heldAnswers = undefined;
+      for (const answer of held) send(...answer);
+    };
+  }
+
+  return { url, inbox, sockets, send, when, next, accept, event, holdHeartbeats };
 }
 
 /** A live element with this template and first state. `patch` and `set` resolve when they are on screen. */
