@@ -3,6 +3,7 @@ import type { ReactiveController, ReactiveControllerHost } from '@lit/reactive-e
 import { LiveError } from '../client/live-error.ts';
 import type { LiveState, Status } from '../client/live-state.ts';
 import type { Lease } from '../client/shared-states.ts';
+import { isForeign, keepAsking, withInterop } from '../element/interop.ts';
 import { listenForRequests } from '../element/provider.ts';
 import { hold, push, unsent } from './hold.ts';
 import type { Connection, PushEvent, Source, StateOf } from './types.ts';
@@ -15,6 +16,8 @@ export class LiveController<Channel = unknown> implements ReactiveController {
   #source: Source<Channel> | undefined;
   #lease: Lease | undefined;
   #isConnected = false;
+  #consumer: Parameters<typeof keepAsking>[0] | undefined;
+  #stopAsking: (() => void) | undefined;
 
   /** With `context`, it uses the connection of the tag that provides that name. */
   constructor(host: ReactiveControllerHost & HTMLElement, source: Source<Channel> | { context: string }) {
@@ -22,10 +25,13 @@ export class LiveController<Channel = unknown> implements ReactiveController {
     if ('context' in source) {
       listenForRequests();
       const context = createContext<LiveState | undefined>(source.context);
-      new ContextConsumer(host, {
+      this.#consumer = new ContextConsumer(host, {
         context,
         subscribe: true,
-        callback: (liveState) => this.connect(liveState),
+        callback: (liveState) => {
+          if (isForeign(liveState)) withInterop((interop) => this.connect(interop.adapt(liveState!)));
+          else this.connect(liveState);
+        },
       });
     } else this.#source = source;
     host.addController(this);
@@ -59,11 +65,13 @@ export class LiveController<Channel = unknown> implements ReactiveController {
 
   hostConnected(): void {
     this.#isConnected = true;
+    this.#stopAsking = this.#consumer && keepAsking(this.#consumer);
     this.connect(this.#source);
   }
 
   hostDisconnected(): void {
     this.#isConnected = false;
+    this.#stopAsking?.();
     this.connect(this.#source);
   }
 }

@@ -13,6 +13,7 @@ import { writeAttribute } from '../template/directives/attribute.ts';
 import { fieldsOf, nameOf, readField } from '../template/forms/fields.ts';
 import { isDirty, recordOf, restoreDraft } from '../template/forms/ownership.ts';
 import { View } from '../template/view.ts';
+import { isForeign, keepAsking, withInterop } from './interop.ts';
 import { listenForRequests, Provider, type LiveContext } from './provider.ts';
 
 const JOIN_OPTIONS = ['params', 'longpoll', 'navigate', 'persist'] as const;
@@ -65,6 +66,8 @@ export class LiveTemplateElement extends ReactiveElement {
     debug: { type: Boolean },
     provideContext: { attribute: 'provide-context' },
     consumeContext: { attribute: 'consume-context' },
+    // Listed so that a value which is assigned before the tag is defined reaches the setter.
+    liveState: { attribute: false, noAccessor: true },
   };
 
   /** The socket's URL: ws, wss, http, https, or relative to the page. */
@@ -91,7 +94,12 @@ export class LiveTemplateElement extends ReactiveElement {
   /** @internal For the files beside the bundle. */
   declare view: View | undefined;
   #liveState: LiveState | undefined;
+  /** What a script has assigned to `liveState`. */
+  #assigned: LiveState | undefined;
+  /** The assigned or consumed connection. If it is phx-live-state's, `#liveState` is an adapter for it. */
+  #borrowed: LiveState | undefined;
   #lease: Lease | undefined;
+  #stopAsking: (() => void) | undefined;
   #provider: Provider | undefined;
   #consumer: ContextConsumer<LiveContext, this> | undefined;
   #mistake: LiveError | undefined;
@@ -101,9 +109,23 @@ export class LiveTemplateElement extends ReactiveElement {
   #active = false;
   #isPrerendered = false;
 
-  /** The connection. */
+  /** The connection. One that is assigned, ours or phx-live-state's, takes the place of `url` and `topic`. */
   get liveState(): LiveState | undefined {
-    return this.#liveState;
+    return this.#assigned ?? this.#borrowed ?? this.#liveState;
+  }
+
+  set liveState(liveState: LiveState | { connect(): void } | undefined) {
+    if (liveState === this.liveState) return;
+    this.#assigned = liveState as LiveState | undefined;
+    if (!this.#active) return;
+    if (this.state) this.view?.clear();
+    this.#disconnect();
+    this.#connect();
+  }
+
+  /** Connects an assigned `liveState`. The element connects any other by itself. */
+  connectLiveState(): void {
+    this.liveState?.connect();
   }
 
   /** The server's state, once there is one. */
@@ -221,13 +243,15 @@ export class LiveTemplateElement extends ReactiveElement {
   /** `shown` is the identity of the visitor whose content stays on screen. */
   #connect(shown?: LiveState['identity']): void {
     const { url, topic, params, longpoll, consumeContext } = this;
-    if (consumeContext && !(url && topic)) {
+    if (this.#assigned) this.#borrow(this.#assigned);
+    else if (consumeContext && !(url && topic)) {
       const context: LiveContext = createContext(consumeContext);
       this.#consumer = new ContextConsumer(this, {
         context,
         subscribe: true,
-        callback: (value) => this.#use(value),
+        callback: (value) => this.#borrow(value),
       });
+      this.#stopAsking = keepAsking(this.#consumer);
     } else {
       try {
         this.#lease = leaseLiveState({
@@ -256,12 +280,27 @@ export class LiveTemplateElement extends ReactiveElement {
   }
 
   #disconnect(): void {
+    this.#stopAsking?.();
     this.#consumer?.hostDisconnected();
     this.removeController(this.#consumer!);
     // Still observed, so that events which fail now are reported.
     this.#lease?.release();
     this.#liveState?.observers.delete(this.#observe);
-    this.#liveState = this.#lease = this.#consumer = this.#mistake = this.#lastState = undefined;
+    this.#liveState =
+      this.#borrowed =
+      this.#lease =
+      this.#consumer =
+      this.#mistake =
+      this.#lastState =
+        undefined;
+  }
+
+  #borrow(liveState: LiveState | undefined): void {
+    this.#borrowed = liveState;
+    if (!isForeign(liveState)) return this.#use(liveState);
+    withInterop((interop) => {
+      if (this.#borrowed === liveState) this.#use(interop.adapt(liveState!));
+    });
   }
 
   #use(liveState: LiveState | undefined): void {
@@ -288,7 +327,7 @@ export class LiveTemplateElement extends ReactiveElement {
     // Once it has a state, the page can show a rejection or an outage. The rest is for its developer.
     const { code } = (type === 'livestate-error' ? detail : {}) as Partial<LiveError>;
     const isForDeveloper = code && ((code !== 'rejected' && code !== 'connection') || !this.state);
-    if (isForDeveloper && this.#lease) this.#report(detail as LiveError);
+    if (isForDeveloper && !this.#consumer) this.#report(detail as LiveError);
     else this.#dispatch(type, detail);
   };
 
@@ -298,7 +337,8 @@ export class LiveTemplateElement extends ReactiveElement {
   }
 
   #render(): void {
-    const { status, liveState, state } = this;
+    const { status, state } = this;
+    const liveState = this.#liveState;
     if (this.#lastState && (state || status === 'error')) {
       this.#lastState = undefined;
       if (!state) this.view?.clear();

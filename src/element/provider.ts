@@ -1,6 +1,15 @@
-import { ContextEvent, ContextProvider, ContextRoot, createContext, type Context } from '@lit/context';
+import {
+  ContextEvent,
+  ContextProvider,
+  ContextRoot,
+  createContext,
+  type Context,
+  type ContextCallback,
+} from '@lit/context';
 import type { ReactiveControllerHost } from '@lit/reactive-element';
 import { LiveState } from '../client/live-state.ts';
+import { decoratorOptions, metadata } from '../features/interop/decorator-options.ts';
+import { withInterop } from './interop.ts';
 
 export type LiveContext = Context<string, LiveState | undefined>;
 
@@ -45,6 +54,16 @@ export class Provider extends ContextProvider<LiveContext, HTMLElement> {
   ) {
     super(element, { context: createContext(name), initialValue: liveState });
     providers.add(this);
+    if (metadata.getMetadata) withInterop((interop) => interop.findWaiting(name));
+  }
+
+  override addCallback(
+    callback: ContextCallback<LiveState | undefined>,
+    host: Element,
+    subscribe?: boolean,
+  ): void {
+    if (decoratorOptions(host)?.context !== this.name) return super.addCallback(callback, host, subscribe);
+    withInterop((interop) => super.addCallback(interop.callbackFor(host), host, true));
   }
 
   /** Also lets the consumers of other providers see whether this one is nearer. */
