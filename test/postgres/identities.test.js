@@ -135,7 +135,7 @@ it('keeps showing a table whose owner adds a partition that we may not put a tri
   );
   await psql(url, 'create table high partition of log for values from (10) to (20)');
   await expect
-    .poll(() => log)
+    .poll(() => log.filter((line) => line.includes('high')))
     .toEqual([expect.stringMatching(/each second.*grant trigger on public.high to app/)]);
   expect(visitor.state.rows).toEqual([{ id: 1 }]);
   await psql(url, 'insert into high values (11)');

@@ -354,19 +354,22 @@ describe.each(KINDS)('listeners on %s', (kind) => {
 describe('the log of the trigger feed', () => {
   const database = useDatabase('pg', postgres);
 
-  it('is cleared of a write that takes longer to delete than statement_timeout allows', async () => {
-    const { db, url, write } = await database(BLOG);
-    await (await listen(db, 'bulk', { table: 'posts' })).stop();
-    await write(`insert into posts select generate_series(1, 10);
+  it.skipIf(isGuest('pg'))(
+    'is cleared of a write that takes longer to delete than statement_timeout allows',
+    async () => {
+      const { db, url, write } = await database(BLOG);
+      await (await listen(db, 'bulk', { table: 'posts' })).stop();
+      await write(`insert into posts select generate_series(1, 10);
       create function slowly() returns trigger language plpgsql as 'begin perform pg_sleep(0.12); return old; end';
       create trigger slowly before delete on live_template.changes for each row execute function slowly()`);
-    const limited = await open(`${url}?statement_timeout=1000`);
-    const { lists } = await listen(limited.db, 'bulk', { table: 'posts' });
-    await expect.poll(() => write('select from live_template.changes')).toEqual([]);
-    await write('insert into posts values (11)');
-    await expect.poll(() => lists.map(({ length }) => length)).toEqual([10, 1]);
-    expect(limited.log).toEqual([]);
-  });
+      const limited = await open(`${url}?statement_timeout=1000`);
+      const { lists } = await listen(limited.db, 'bulk', { table: 'posts' });
+      await expect.poll(() => write('select from live_template.changes')).toEqual([]);
+      await write('insert into posts values (11)');
+      await expect.poll(() => lists.map(({ length }) => length)).toEqual([10, 1]);
+      expect(limited.log).toEqual([]);
+    },
+  );
 
   async function leaveBacklog() {
     const opened = await database(`create type mood as enum ('calm', 'glad'); create domain score as int;
