@@ -93,7 +93,7 @@ describe('the lists of names', () => {
   });
 
   it("hold sprae's modifiers and ours", () => {
-    const ours = ['escape', 'typed', 'reset', 'modal'];
+    const ours = ['escape', 'backspace', 'character', 'typed', 'reset', 'modal'];
     expect(new Set(MODIFIERS)).toEqual(new Set([...Object.keys(sprae.modifier), ...ours]));
   });
 });

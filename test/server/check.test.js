@@ -200,6 +200,7 @@ const LEGAL = [
   '<form :sendsubmit="tag"><input name="tag"></form><form :sendsubmit="remove"><input name="todoId"></form>',
   '<form :sendsubmit.typed="order"><input name="customer.name"><input name="customer[city]"><input name="items[0].qty" type="number"></form>',
   '<button :sendclick="choose" data-id="1"></button>',
+  '<ul :sendclick="remove"><li :each="todo in todos" :data-todo-id="todo.id"></li></ul>',
   '<form :sendsubmit.typed="order"><input :name="`customer.${title}`"></form>',
   '<button :sendclick="remove" :data-todo-id="count"></button><ul :sendpicked="remove"></ul><div :sendchange="rename"></div>',
 ];

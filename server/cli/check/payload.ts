@@ -48,7 +48,7 @@ function fieldSources(tag: Tag): Source[] {
 
 function dataSources({ attributes }: Tag): Source[] {
   return attributes.flatMap(({ name, offset }): Source[] => {
-    if (name === ':') return [{ name: '', offset, isPrefix: true }];
+    if (name === ':' || name === ':html') return [{ name: '', offset, isPrefix: true }];
     return [...name.matchAll(/(?:^|:)data-([^:.]+)/g)].map(([, dashed]) => ({
       name: dashed!.replace(/-([a-z])/g, (_, letter: string) => letter.toUpperCase()),
       offset,
@@ -79,11 +79,16 @@ function payloadOf(tag: Tag, type: string, template: Template, scripts: Scripts)
     return { sources: fieldSources(tag), remedy };
   }
   // A custom event brings a `detail`, and may have the name of a native one.
-  const hasCustomElement = template.reachedFrom([tag]).some(({ name }) => name.includes('-'));
+  const inside = template.reachedFrom([tag]);
+  const hasCustomElement = inside.some(({ name }) => name.includes('-'));
   if (isEdit || type === 'submit' || !COMMON_EVENTS.includes(type) || (hasCustomElement && type !== 'click'))
     return undefined;
   const dashed = (key: string): string => key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
-  return { sources: dataSources(tag), remedy: (key) => `Add :data-${dashed(key)}="…" to this element.` };
+  // An element with no data of its own sends that of the event's target, which may be anything inside it.
+  const own = dataSources(tag);
+  const mayLackData = !tag.attributes.some(({ name }) => name.startsWith('data-'));
+  const sources = mayLackData ? [...own, ...inside.slice(1).flatMap(dataSources)] : own;
+  return { sources, remedy: (key) => `Add :data-${dashed(key)}="…" to this element.` };
 }
 
 /** A name's steps as probes.ts spells them. */
