@@ -1,5 +1,6 @@
-import type { LiveState } from '../client/live-state.ts';
 import { EVENT_PREFIX, parseEventRef, REPLY } from '../protocol/wire.ts';
+import type { LiveElement } from './live-element.ts';
+import { loadFeature } from './load.ts';
 import { Tap, type Frame } from './tap.ts';
 
 const MOST_LINES = 200;
@@ -43,10 +44,7 @@ function openDock(): ShadowRoot {
 }
 
 /** Shows an element's state and frames, with switches for latency and for going offline, until `signal` aborts. */
-export default function startInspector(
-  element: HTMLElement & { liveState?: LiveState },
-  signal: AbortSignal,
-): void {
+export default function startInspector(element: LiveElement, signal: AbortSignal): void {
   const title = make('summary', {});
   const state = make('pre', { ariaLabel: 'State', role: 'group', tabIndex: 0 });
   const log = make('ol', { ariaLabel: 'Frames' });
@@ -122,5 +120,10 @@ export default function startInspector(
   element.addEventListener('livestate-reset', () => log.replaceChildren(), { signal });
   signal.addEventListener('abort', () => (useTap(undefined), panel.remove()));
   openDock().append(panel);
+  void loadFeature('mistakes', () => import('../features/mistakes.ts'), {
+    signal,
+    onLoad: (feature) => feature.default(element, signal),
+    onError: (cause) => console.warn('live-template: the file that names mistakes did not load.', cause),
+  });
   draw();
 }
