@@ -16,6 +16,7 @@ const FEATURES = [
   'transition',
   'reload',
   'interop',
+  'mistakes',
 ];
 
 const ENTRIES = {
@@ -124,7 +125,22 @@ function writeLicences(inputs) {
   writeFileSync('dist/LICENSES.txt', notices.join('\n\n'));
 }
 
+/**
+ * The script that `serve --watch` adds to pages. It is no module, so that it runs before the bundle, and its name
+ * keeps it from being served as a bundle.
+ */
+const buildWatchScript = () =>
+  build({
+    entryPoints: ['src/features/watch.ts'],
+    outdir: 'dist',
+    bundle: true,
+    minify: true,
+    format: 'iife',
+    target: 'es2022',
+  });
+
 export async function buildBundles() {
+  await buildWatchScript();
   const { outputFiles, metafile } = await build({
     entryPoints: ENTRIES,
     outdir: 'dist',

@@ -5,7 +5,7 @@ import { serve } from './serve.ts';
 import { printSql } from './sql.ts';
 
 const USAGE = `Usage:
-  live-template init [DIR]     Write a page and a channels file
+  live-template init [DIR]     Write a page, a channels file, a tsconfig.json and scripts
   live-template serve FILE     Serve the channels that FILE (.ts or .js) exports
     --port N                   Default: $PORT, or 4000
     --host H                   Default: 127.0.0.1
@@ -13,7 +13,7 @@ const USAGE = `Usage:
     --origin URL               Let pages on this origin connect. May be repeated
     --redis URL                Share broadcasts and presence with other servers
     --metrics                  Serve Prometheus metrics at /live_state/metrics
-    --watch                    Reload the channels when their files change
+    --watch                    Show each saved change, and each error, in the open pages
   live-template check FILE [PAGE or FOLDER]…
                                Check templates against FILE's channels. Default: public/ and index.html beside FILE
   live-template sql            Print what an administrator runs in Postgres, for connect's setup: false

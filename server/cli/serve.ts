@@ -2,13 +2,14 @@ import { dirname, join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { dependencies } from '../dependencies.ts';
-import { createServer, type LiveServer, type ServerOptions } from '../http/create-server.ts';
-import type { StaticOptions } from '../http/static-folder.ts';
+import { basePathOf, createServer, type LiveServer, type ServerOptions } from '../http/create-server.ts';
+import { OpenPages } from '../http/open-pages.ts';
 import { redis } from '../redis/index.ts';
 import { describeError, loadChannels } from './load-channels.ts';
 import { stopOnSignals } from './signals.ts';
+import { versionOf, type SiteFolder } from './site-files.ts';
 import { Sources } from './sources.ts';
-import { prepareToWatch, watchChannels } from './watch.ts';
+import { prepareToWatch, showingErrors, watchChannels, watchSite } from './watch.ts';
 
 const DATABASE_GRACE_MS = 5_000;
 
@@ -27,17 +28,18 @@ function explainListenError(error: Error, port: number, host: string, sources: S
 }
 
 /** The folders that were asked for, or else the index.html beside the channels file. Then `public/`. */
-function staticFolders(asked: ServerOptions['static'], sources: Sources): StaticOptions[] {
+function staticFolders(asked: ServerOptions['static'], sources: Sources): SiteFolder[] {
   const home = dirname(sources.main);
-  const folders = [asked || []]
+  const folders: SiteFolder[] = [asked || []]
     .flat()
     .map((folder) => (typeof folder === 'string' ? { root: folder } : folder));
-  if (!folders.length) folders.push({ root: home, isPrivate: (file) => file !== join(home, 'index.html') });
+  if (!folders.length) folders.push({ root: home, onlyFile: join(home, 'index.html') });
   folders.push({ root: join(home, 'public'), isPublicFolder: true });
   return folders.map((folder) => ({
     ...folder,
     channelsFile: sources.main,
-    isPrivate: (file) => folder.isPrivate?.(file) || sources.includes(file),
+    isPrivate: (file) =>
+      file !== (folder.onlyFile ?? file) || folder.isPrivate?.(file) || sources.includes(file),
   }));
 }
 
@@ -67,21 +69,28 @@ export async function serve(args: string[]): Promise<void> {
   if (values.watch) prepareToWatch();
   const sources = new Sources(positionals[0]!);
   const { channels, options } = await loadChannels(sources, sources.scan());
+  const folders = staticFolders(values.static ?? options.static, sources);
+  const openPages = values.watch ? new OpenPages(basePathOf(options)) : undefined;
+  const ownLogger = options.logger ?? console;
+  const logger = openPages ? showingErrors(ownLogger, openPages, sources) : ownLogger;
 
   const server = createServer({
     ...options,
     channels,
+    logger,
+    openPages,
+    version: options.version ?? versionOf(sources, folders),
     cluster:
       values.redis === undefined ? options.cluster : await redis(values.redis, { logger: options.logger }),
     metrics: values.metrics ?? options.metrics,
     origins: [...(options.origins ?? []), ...values.origin],
-    static: staticFolders(values.static ?? options.static, sources),
+    static: folders,
   });
+  if (openPages) watchSite(folders, openPages);
 
-  // A promise or a timer that a handler left behind must not take the other visitors down.
-  const logger = options.logger ?? console;
   // If the reader of our output has gone, logging that failure would fail again, without end.
   for (const output of [process.stdout, process.stderr]) output.on('error', () => undefined);
+  // A promise or a timer that a handler left behind must not take the other visitors down.
   process.on('uncaughtException', (error) => logger.error('Code outside any handler failed:', error));
 
   const url = await server.listen(port, values.host).catch(async (error: Error) => {
@@ -90,6 +99,6 @@ export async function serve(args: string[]): Promise<void> {
     throw new Error(explainListenError(error, port, values.host, sources), { cause: error });
   });
   stopOnSignals(() => stop(server));
-  if (values.watch) watchChannels(sources, (file) => server.reload(file.channels, file.options));
+  if (openPages) watchChannels(sources, openPages, (file) => server.reload(file.channels, file.options));
   console.log(`live-template is ready at ${url}/`);
 }

@@ -1,13 +1,13 @@
-import { existsSync, watch, type FSWatcher } from 'node:fs';
 import nodeModule from 'node:module';
-import { dirname, join } from 'node:path';
+import { dirname, extname, resolve } from 'node:path';
+import type { Logger } from '../common/log.ts';
 import { Queue } from '../common/queue.ts';
 import { reuse } from '../dependencies.ts';
-import { loadChannels, type ChannelsFile } from './load-channels.ts';
+import type { OpenPages } from '../http/open-pages.ts';
+import { FolderWatcher } from './folder-watcher.ts';
+import { describeError, loadChannels, type ChannelsFile } from './load-channels.ts';
+import { digestOf, listSite, SITE_FILE, type NamedFile, type SiteFolder } from './site-files.ts';
 import type { Sources } from './sources.ts';
-
-/** One save in an editor causes several events, so a reload waits until they have stopped for this long. */
-const QUIET_MS = 60;
 
 /** Call it before the first load. */
 export function prepareToWatch(): void {
@@ -15,48 +15,69 @@ export function prepareToWatch(): void {
   reuse.opened = new Map();
 }
 
+/** A logger whose errors also show on the open pages. */
+export const showingErrors = (logger: Logger, pages: OpenPages, sources: Sources): Logger => ({
+  warn: (message) => logger.warn(message),
+  error(message, ...cause) {
+    const detail = cause[0] === undefined ? '' : ` ${describeError(cause[0], sources)}`;
+    pages.update({ runError: message + detail });
+    return logger.error(message, ...cause);
+  },
+});
+
 /** Loads the channels again when one of their files changes. */
-export function watchChannels(sources: Sources, apply: (file: ChannelsFile) => Promise<void>): void {
-  const watchers: FSWatcher[] = [];
+export function watchChannels(
+  sources: Sources,
+  pages: OpenPages,
+  apply: (file: ChannelsFile) => Promise<void>,
+): void {
   const loads = new Queue();
-  let folders = new Set<string>();
-  let timer: NodeJS.Timeout | undefined;
   let isBroken = false;
-
-  function onChange(path: string): void {
+  const watcher = new FolderWatcher(
     // A failed load may be mended by a new file, which is not among the sources yet.
-    const mayMend = isBroken && /\.[cm]?[jt]s$/.test(path);
-    if (!mayMend && !folders.has(path) && !sources.all().has(path)) return;
-    clearTimeout(timer);
-    timer = setTimeout(() => void loads.add(reload), QUIET_MS);
-  }
-
-  /** Many editors save by replacing the file, which a watcher on the file itself would not outlive. */
-  function watchFolders(): void {
-    for (const watcher of watchers.splice(0)) watcher.close();
-    folders = new Set([...sources.all()].map((file) => dirname(file)));
-    // When a folder is deleted and made again, only its parent's watcher hears of it.
-    const parents = [...folders].map((folder) => dirname(folder));
-    for (const folder of new Set([...folders, ...parents])) {
-      if (!existsSync(folder)) continue;
-      const watcher = watch(folder, (_, name) => onChange(join(folder, name ?? '')));
-      watchers.push(watcher.on('error', () => undefined));
-    }
-  }
+    (path) => sources.all().has(path) || (isBroken && /\.[cm]?[jt]s$/.test(path)),
+    () => void loads.add(reload),
+  );
+  const watchFolders = (): void => watcher.follow([...sources.all()].map((file) => dirname(file)));
 
   async function reload(): Promise<void> {
     try {
       const scanned = sources.scan();
       watchFolders();
       sources.forget();
-      await apply(await loadChannels(sources, scanned));
+      const file = await loadChannels(sources, scanned);
+      // Before the new code runs, so that its own errors stay.
+      pages.update({ runError: undefined });
+      await apply(file);
       isBroken = false;
+      pages.update({ loadError: undefined, loads: pages.status.loads + 1 });
       console.log(`Reloaded ${sources.name}`);
     } catch (error) {
       isBroken = true;
-      console.error(`live-template: ${(error as Error).message}\nThe code from before keeps running.`);
+      const loadError = `${(error as Error).message}\nThe code from before keeps running.`;
+      pages.update({ loadError });
+      console.error(`live-template: ${loadError}`);
     }
   }
 
   watchFolders();
+}
+
+const isStyle = ([name]: NamedFile): boolean => /\.css$/i.test(name);
+
+/** Tells the open pages when a page, a script or a style sheet changes. */
+export function watchSite(served: SiteFolder[], pages: OpenPages): void {
+  // A name without an extension may be a new folder.
+  const watcher = new FolderWatcher((path) => SITE_FILE.test(path) || !extname(path), look);
+
+  function look(): void {
+    const { files, folders } = listSite(served);
+    watcher.follow([...served.map(({ root }) => resolve(root)), ...folders]);
+    const code = digestOf(files.filter((file) => !isStyle(file)));
+    // The page may have been the cause, as when it sent the wrong payload.
+    if (code !== pages.status.code) pages.update({ code, runError: undefined });
+    pages.update({ styles: digestOf(files.filter(isStyle)) });
+  }
+
+  look();
 }

@@ -22,6 +22,7 @@ import { Compressor } from './compressor.ts';
 import { serveFetch } from './fetch.ts';
 import { readHandshake, type Connect } from './handshake.ts';
 import { LongPolling } from './long-poll.ts';
+import type { OpenPages } from './open-pages.ts';
 import { originCheck } from './origins.ts';
 import { StartHook } from './start-hook.ts';
 import { StaticFiles, type StaticOptions } from './static-files.ts';
@@ -38,6 +39,8 @@ export interface ServerOptions extends HubOptions, FeatureOptions {
   start?: (live: LiveServer) => unknown;
   /** Where the socket is. The default is `/live_state`. */
   path?: string;
+  /** @internal For `serve --watch`. */
+  openPages?: OpenPages;
 }
 
 export interface LiveServer {
@@ -86,11 +89,15 @@ function refuseUpgrade(stream: Duplex, status: string): void {
   stream.end(`HTTP/1.1 ${status}\r\nConnection: close\r\nContent-Length: 0\r\n\r\n`, () => stream.destroy());
 }
 
+export const basePathOf = ({ path = '/live_state' }: Partial<ServerOptions>): string =>
+  path.replace(/\/$/, '');
+
 export function createServer(options: ServerOptions): LiveServer {
   checkCallbacks(options);
   const hub = new Hub(options, (host) => pluginsFor(host, options));
   const { log, limits } = hub;
-  const base = (options.path ?? '/live_state').replace(/\/$/, '');
+  const { openPages } = options;
+  const base = basePathOf(options);
   const isAllowed = originCheck(options.origins ?? [], (message) => {
     for (const observer of hub.observers) observer.onRefusal?.('connection', 'origin');
     log.warnOnce('origin', message);
@@ -99,6 +106,7 @@ export function createServer(options: ServerOptions): LiveServer {
     logger: log,
     warn: (message) => log.warnOnce('page', message),
     prerender: (html, request) => prerender(hub, html, request),
+    openPages,
   });
   const connect: Connect = (transport, headers, offer) => hub.connect(transport, headers, offer);
   const compressor = new Compressor();
@@ -111,7 +119,13 @@ export function createServer(options: ServerOptions): LiveServer {
 
   function servedByPlugin(path: string, request: IncomingMessage, response: ServerResponse): boolean {
     if (!path.startsWith(`${base}/`)) return false;
+    if (openPages?.serveScript(path, request, response)) return true;
     return hub.plugins.some((plugin) => plugin.serve?.(path.slice(base.length), request, response));
+  }
+
+  async function askApp(request: Request): Promise<Response | null | void> {
+    const response = await fetchHandler?.(request, live);
+    return openPages && response instanceof Response ? openPages.addScriptTo(request, response) : response;
   }
 
   function route(request: IncomingMessage, response: ServerResponse, next: () => void): void {
@@ -120,8 +134,7 @@ export function createServer(options: ServerOptions): LiveServer {
     const isRead = request.method === 'GET' || request.method === 'HEAD';
     const toFiles = (): void => staticFiles.serve(request, response, url, next);
     const toApp = (): void => {
-      const handler = fetchHandler;
-      if (handler) serveFetch((standard) => handler(standard, live), log, request, response, toFiles);
+      if (fetchHandler) serveFetch(askApp, log, request, response, toFiles);
       else toFiles();
     };
 
@@ -146,6 +159,11 @@ export function createServer(options: ServerOptions): LiveServer {
       });
     const onUpgrade = (request: IncomingMessage, stream: Duplex, head: Buffer): void => {
       const url = parseUrl(request);
+      if (openPages && url?.pathname === openPages.socketPath) {
+        if (isAllowed(request)) openPages.upgrade(request, stream, head);
+        else refuseUpgrade(stream, '403 Forbidden');
+        return;
+      }
       if (url?.pathname !== `${base}/websocket` && url?.pathname !== base) {
         if (server.listenerCount('upgrade') === 1) refuseUpgrade(stream, '404 Not Found');
         return;
@@ -197,6 +215,7 @@ export function createServer(options: ServerOptions): LiveServer {
     await startHook.close();
     await hub.stop();
     webSockets.close();
+    openPages?.close();
     // The routes must stay until long-poll clients have fetched their last frames.
     await longPolling.close();
     await Promise.all(detachers.map((detach) => detach()));

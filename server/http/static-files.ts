@@ -3,6 +3,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Logger } from '../common/log.ts';
 import { hasElementWith, type PageRequest, type RenderedPage } from '../features/prerender/index.ts';
 import { isText } from '../text.ts';
+import type { OpenPages } from './open-pages.ts';
 import { sendFile } from './send-file.ts';
 import { StaticFolder, type StaticOptions } from './static-folder.ts';
 
@@ -14,6 +15,7 @@ export interface PageServices {
   warn: (message: string) => void;
   /** Is given only pages that have a `<live-template prerender>`. */
   prerender: (html: string, request: PageRequest) => Promise<RenderedPage>;
+  openPages?: OpenPages;
 }
 
 interface Page {
@@ -126,16 +128,20 @@ export class StaticFiles {
   }
 
   async #sendPage(request: IncomingMessage, response: ServerResponse, page: Page): Promise<void> {
-    const { path, bytes, html } = page;
+    const { openPages } = this.services;
+    const { path, html } = page;
+    const bytes = openPages?.addScript(page.bytes, request.headers['sec-fetch-dest']) ?? page.bytes;
     if (hasElementWith('prerender', html)) {
       if (page.isUtf8) {
-        const rendered = await this.services.prerender(html, request);
+        const rendered = await this.services.prerender(bytes.toString(), request);
         response.writeHead(rendered.status, rendered.headers).end(rendered.html);
         return;
       }
       this.services.warn(`${path} is not UTF-8 text, so it gets no prerendering. Save it as UTF-8.`);
     }
     const headers = { 'content-type': contentTypeOf(page) };
-    await sendFile(request, response, { path, bytes, headers, stats: await stat(path) });
+    // The script's URL changes with other files too, so the page's own time says nothing.
+    if (openPages) response.writeHead(200, { ...headers, 'cache-control': 'no-store' }).end(bytes);
+    else await sendFile(request, response, { path, bytes, headers, stats: await stat(path) });
   }
 }
