@@ -71,14 +71,25 @@ const UNUSED_SOCKET_METHODS = [
   'transportName',
   'getSession',
   'storeSession',
+  'hasLogger',
   // Our URLs are absolute.
   'protocol',
   // `PatientSocket` has its own.
   'triggerChanError',
 ];
 
+const parse = (path) => ts.createSourceFile(path, readFileSync(path, 'utf8'), ts.ScriptTarget.Latest, true);
+
+function withNullConstant(path, name) {
+  const source = parse(path);
+  const { initializer } = source.statements
+    .flatMap((statement) => statement.declarationList?.declarations ?? [])
+    .find((declaration) => declaration.name.text === name);
+  return `${source.text.slice(0, initializer.pos)} null${source.text.slice(initializer.end)}`;
+}
+
 function withoutMethods(path, names) {
-  const source = ts.createSourceFile(path, readFileSync(path, 'utf8'), ts.ScriptTarget.Latest, true);
+  const source = parse(path);
   const { members } = source.statements.find(ts.isClassDeclaration);
   const kept = members.filter((member) => !names.includes(member.name?.text));
   if (members.length - kept.length !== names.length)
@@ -110,6 +121,8 @@ const leaveOutUnused = {
     onLoad({ filter: /phoenix.connection\.js$/ }, ({ path }) => ({
       contents: withoutMethods(path, ['carried']),
     }));
+    // This `dir` runs a directive on sprae's signals. Ours run on watchers.
+    onLoad({ filter: /sprae.sprae\.js$/ }, ({ path }) => ({ contents: withNullConstant(path, 'dir') }));
     for (const [filter, contents] of UNUSED) onLoad({ filter }, () => ({ contents }));
   },
 };
