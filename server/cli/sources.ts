@@ -1,10 +1,9 @@
 import { readFileSync, realpathSync, statSync } from 'node:fs';
-import nodeModule from 'node:module';
 import { dirname, join, sep } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { MessageChannel, receiveMessageOnPort } from 'node:worker_threads';
 import { createJiti } from 'jiti';
-import type { HookData } from './import-hooks.ts';
+import { registerImportHooks } from './import-hooks.ts';
 
 // The user's imports of the kit lead to this copy of it, so their file runs even where nothing is installed.
 const jiti = createJiti(import.meta.url, {
@@ -56,9 +55,7 @@ export class Sources {
       throw new Error(`There is no file ${name}. Check the path, or write one with: live-template init`);
     }
     this.main = realpathSync.native(name);
-    const data: HookData = { port: this.#imports.port2, reloads: this.#reloads, ownCode: OWN_CODE.href };
-    // Node has these hooks from 20.6 on.
-    nodeModule.register?.('./import-hooks.js', import.meta.url, { data, transferList: [data.port] });
+    registerImportHooks({ port: this.#imports.port2, reloads: this.#reloads, ownCode: OWN_CODE.href });
   }
 
   /** Reads the imports in the files' text, and returns the files that it reached. */

@@ -1,17 +1,18 @@
-import nodeModule from 'node:module';
 import { dirname, extname, resolve } from 'node:path';
 import type { Logger } from '../common/log.ts';
 import { Queue } from '../common/queue.ts';
 import { reuse } from '../dependencies.ts';
 import type { OpenPages } from '../http/open-pages.ts';
 import { FolderWatcher } from './folder-watcher.ts';
+import { hasImportHooks } from './import-hooks.ts';
 import { describeError, loadChannels, type ChannelsFile } from './load-channels.ts';
 import { digestOf, listSite, SITE_FILE, type NamedFile, type SiteFolder } from './site-files.ts';
 import type { Sources } from './sources.ts';
 
 /** Call it before the first load. */
 export function prepareToWatch(): void {
-  if (!nodeModule.register) throw new Error('--watch needs Node 20.6 or later. Upgrade Node.');
+  if (!hasImportHooks)
+    throw new Error('--watch needs import hooks. Upgrade to Node 20.6 or Deno 2.9, or later.');
   reuse.opened = new Map();
 }
 
