@@ -1,11 +1,11 @@
 import { execFile } from 'node:child_process';
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, symlinkSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { cachedFolder } from '../../scripts/cache.js';
 import { root } from '../../scripts/shell.js';
 
 const COMMIT = 'b26dcc0';
-const CACHE = join(root, '.cache');
 
 const run = promisify(execFile);
 
@@ -45,24 +45,11 @@ async function build(folder) {
 
 /** Resolves with the folder of the released package, which is built from git's history on first use. */
 export async function buildRelease() {
-  const release = join(CACHE, `release-${COMMIT}`);
-  if (existsSync(release)) {
-    checkDependencies(release);
-    return release;
-  }
-  mkdirSync(CACHE, { recursive: true });
-  // Only a finished build gets the name, so an interrupted one is never used.
-  const draft = mkdtempSync(`${release}-`);
-  try {
-    await checkOut(draft);
-    checkDependencies(draft);
-    await build(draft);
-    renameSync(draft, release);
-  } catch (error) {
-    // Another test file may have finished the same build first.
-    if (!existsSync(release)) throw error;
-  } finally {
-    rmSync(draft, { recursive: true, force: true });
-  }
+  const release = await cachedFolder(`release-${COMMIT}`, async (folder) => {
+    await checkOut(folder);
+    checkDependencies(folder);
+    await build(folder);
+  });
+  checkDependencies(release);
   return release;
 }

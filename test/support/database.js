@@ -1,8 +1,10 @@
-import { mkdtempSync, rmSync } from 'node:fs';
+import { cpSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { connect, sql } from 'live-template-kit/postgres';
 import { afterAll, beforeAll, onTestFinished } from 'vitest';
+import { cachedFolder } from '../../scripts/cache.js';
+import { root } from '../../scripts/shell.js';
 import { psql, startPostgres } from './postgres-server.js';
 
 export const DRIVERS = ['pg', 'pglite'];
@@ -68,6 +70,18 @@ export async function open(url, options) {
   return { db, url, log, write: (statement, values) => psql(url, statement, values) };
 }
 
+/** A new folder with an empty PGlite database. Creating one takes seconds, so it is a copy. */
+async function newPgliteFolder() {
+  const { version } = JSON.parse(readFileSync(join(root, 'node_modules/@electric-sql/pglite/package.json')));
+  const empty = await cachedFolder(`pglite-${version}`, async (folder) => {
+    const { PGlite } = await import('@electric-sql/pglite');
+    await (await PGlite.create(folder)).close();
+  });
+  const folder = mkdtempSync(join(tmpdir(), 'live-template-'));
+  cpSync(empty, folder, { recursive: true });
+  return folder;
+}
+
 /** Returns the function that gives a test an empty database of this kind, with `setup` run in it. */
 export function useDatabase(kind, postgres) {
   if (kind !== 'pglite') {
@@ -80,10 +94,7 @@ export function useDatabase(kind, postgres) {
   // PGlite takes seconds to start, so the tests share one.
   const { log, logger } = recorder();
   let folder, db;
-  beforeAll(
-    async () =>
-      void (db = await connect((folder = mkdtempSync(join(tmpdir(), 'live-template-'))), { logger })),
-  );
+  beforeAll(async () => void (db = await connect((folder = await newPgliteFolder()), { logger })));
   afterAll(async () => (await db.close(), rmSync(folder, { recursive: true })));
   return async (setup = '') => {
     await db.query(
