@@ -19,8 +19,15 @@ export function folderWith(files = {}, cleanUp = onTestFinished) {
 }
 
 /** Runs the CLI. `ready` gives the URL that it prints, and `exited` its code and output. */
-export function cli(args, { cwd = root, env, main = CLI, cleanUp = onTestFinished } = {}) {
-  const child = spawn(process.execPath, [main, ...args], { cwd, env: { ...process.env, PORT: '0', ...env } });
+export function cli(
+  args,
+  { cwd = root, env, main = CLI, runtime = [process.execPath], cleanUp = onTestFinished } = {},
+) {
+  const [program, ...flags] = runtime;
+  const child = spawn(program, [...flags, main, ...args], {
+    cwd,
+    env: { ...process.env, PORT: '0', ...env },
+  });
   let output = '';
   const exited = new Promise((resolve) => child.on('close', (code) => resolve({ code, output })));
   const streams = [child.stdout, child.stderr];
