@@ -1,15 +1,17 @@
 import { relative } from 'node:path';
 import { parseArgs } from 'node:util';
 import { playwrightLauncher } from '@web/test-runner-playwright';
-import { chromiumOptions, firefoxOptions } from './scripts/browsers.js';
+import { chromiumOptions, firefoxOptions, usesFirefox, usesWebKit } from './scripts/browsers.js';
+import { webKitLauncher } from './scripts/webkit.js';
 import { startRelay } from './test/support/relay.js';
 
 const relay = await startRelay();
 
 const browsers = [playwrightLauncher({ product: 'chromium', launchOptions: chromiumOptions() })];
-if (process.env.CI || process.env.FIREFOX) {
+if (usesFirefox) {
   browsers.push(playwrightLauncher({ product: 'firefox', launchOptions: firefoxOptions() }));
 }
+if (usesWebKit) browsers.push(webKitLauncher());
 
 const page =
   (bundle, head = '') =>
@@ -40,6 +42,10 @@ export default {
   browsers,
   // Focus needs the page to be in front.
   concurrency: 1,
+  // A browser may start slowly beside the other tests.
+  browserStartTimeout: 120_000,
+  testsStartTimeout: 120_000,
+  testsFinishTimeout: 300_000,
   testFramework: { config: { timeout: 20_000 } },
   browserLogs: Boolean(process.env.LOGS),
   plugins: [{ name: 'relay', serverStop: () => relay.close() }],

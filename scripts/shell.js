@@ -5,6 +5,11 @@ import { fileURLToPath } from 'node:url';
 
 export const root = fileURLToPath(new URL('..', import.meta.url));
 
+export function fail(message) {
+  console.error(message);
+  process.exit(1);
+}
+
 /** Runs a command in the project's folder, and returns whether it succeeded. */
 export function succeeds(command, args, options = {}) {
   const shell = process.platform === 'win32' && /^np[mx]$/.test(command);

@@ -1,6 +1,6 @@
 import { channel } from 'live-template-kit/server';
 import { describe, expect, it } from 'vitest';
-import { serveThroughProxy, settled, status, texts, useBrowser } from '../support/browser.js';
+import { isWebKit, serveThroughProxy, settled, status, texts, useBrowser } from '../support/browser.js';
 
 const open = useBrowser();
 
@@ -64,7 +64,8 @@ describe('typing while the echo is 400 ms late', () => {
     await texts(page, 'b').toEqual(['cartwheel']);
   });
 
-  it('never interrupts a composition', async () => {
+  it('never interrupts a composition', async ({ skip }) => {
+    skip(isWebKit, 'WebDriver has no input method');
     const { page, proxy, update } = await form(SEARCH, { q: '' });
     proxy.delay = 400;
     const devtools = await page.context().newCDPSession(page);
@@ -116,7 +117,10 @@ describe('a draft', () => {
   });
 
   it("shows the server's correction once answered, also when that is the old value", async () => {
-    const { page } = await form('<input name="price" :value="price" :sendchange="price">', { price: '0.00' });
+    const { page } = await form(
+      '<input name="price" :value="price" :sendchange="price"><button>Next</button>',
+      { price: '0.00' },
+    );
     for (const typed of ['7', '7.0']) {
       await page.fill('input', typed);
       await page.keyboard.press('Tab');
@@ -174,7 +178,8 @@ describe('a submit', () => {
     expect(received.map(([, { text }]) => text)).toEqual(['once', 'again']);
   });
 
-  it('comes after its form’s debounced change, which then never comes again', async () => {
+  it('comes after its form’s debounced change, which then never comes again', async ({ skip }) => {
+    skip(isWebKit, 'WebDriver cannot stop the clock');
     const { page, received } = await form(FORM);
     await page.clock.install();
     await page.clock.pauseAt(Date.now() + 1000);
@@ -222,7 +227,12 @@ describe('what the visitor did to the page', () => {
       !!row.querySelector(':modal input:focus'),
       row.querySelector('.box').scrollTop,
     ];
-    expect(await page.$eval('#row1', kept)).toEqual([true, true, 120]);
+    if (isWebKit && !(await page.evaluate(() => 'moveBefore' in document))) {
+      // Only `moveBefore` keeps the rest, as docs/templates.md says.
+      expect(await page.locator('#row1 details[open] ~ dialog[open] input:focus').count()).toBe(1);
+    } else {
+      expect(await page.$eval('#row1', kept)).toEqual([true, true, 120]);
+    }
   });
 
   it('state opens and closes a modal dialog, and the page is clickable afterwards', async () => {

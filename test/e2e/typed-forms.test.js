@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { z } from 'zod';
-import { serveThroughProxy, settled, status, texts, useBrowser } from '../support/browser.js';
+import { isWebKit, serveThroughProxy, settled, status, texts, useBrowser } from '../support/browser.js';
 
 const open = useBrowser();
 
@@ -72,7 +72,8 @@ it('an error stays with its field when the field gets another name', async () =>
   await texts(page, '#qty[aria-invalid] ~ p').toEqual(['', '']);
 });
 
-it('events wait in order for the file of .typed, which is tried again', async () => {
+it('events wait in order for the file of .typed, which is tried again', async ({ skip }) => {
+  skip(isWebKit, 'WebDriver cannot block a request');
   const { page, received } = await setUp(
     `<form :sendsubmit.typed="note"><input name="a.b" type="number" value="1"><button>Go</button>
      <i :text="$form.pending"></i></form><b :sendclick="note" :text="$live.pending"></b>`,
@@ -171,7 +172,8 @@ it('sendEvent and a nested form upload files at any depth', async () => {
     .toEqual([{ doc: '1 bytes', more: [1, { blob: '2 bytes' }] }, { rows: [{ doc: '3 bytes' }] }]);
 });
 
-it('a first upload waits out an outage, even one that kept its file away', async () => {
+it('a first upload waits out an outage, even one that kept its file away', async ({ skip }) => {
+  skip(isWebKit, 'WebDriver cannot block a request');
   let asked;
   const { page, received, proxy } = await setUp(
     `<form :sendsubmit="attach"><input type="file" name="doc"><button>Go</button></form><p :text="$live.pending"></p>`,

@@ -1,12 +1,31 @@
 import { chromium } from 'playwright';
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
 import { chromiumOptions } from '../../scripts/browsers.js';
+import { startWebKit } from '../../scripts/webkit.js';
 import { folderWith } from './process.js';
 import { portOf, startProxy } from './proxy.js';
+import { WebKitPage } from './webkit-page.js';
 import { start } from './wire.js';
 
-/** One Chromium for a test file. Returns the function that opens a page in a fresh profile. */
+/** vitest.config.js runs the form tests a second time, in WebKit. */
+export const isWebKit = process.env.E2E_BROWSER === 'webkit';
+
+/** The tests share one window. Each has a server, and so an origin, of its own. */
+function useWebKit() {
+  let browser;
+  beforeAll(async () => void (browser = await startWebKit()));
+  afterAll(() => browser?.close());
+  return async function open(url) {
+    const page = new WebKitPage(browser.send);
+    onTestFinished(() => page.close());
+    if (url) await page.goto(url);
+    return page;
+  };
+}
+
+/** One browser for a test file. Returns the function that opens a page in a fresh profile. */
 export function useBrowser(options = {}) {
+  if (isWebKit) return useWebKit();
   let browser;
   beforeAll(async () => (browser = await chromium.launch({ ...chromiumOptions(), ...options })) && undefined);
   afterAll(() => browser.close());
