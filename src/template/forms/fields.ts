@@ -84,8 +84,10 @@ export function writeField(field: Field, value: unknown, checkable = isCheckable
   else if (isEditable(field)) writeEditable(field, value as string);
   else if (field.type === 'select-multiple') {
     for (const option of optionsOf(field)!) option.selected = (value as string[]).includes(option.value);
-  } else if (field.value !== value || optionsOf(field) || field.validity?.badInput) {
-    // With `badInput`, half a date or number is on screen while the value is the empty text.
+  } else {
+    // Half a date or number is on screen while the value is the empty text. WebKit clears it only if the value changes.
+    if (!field.value && field.validity?.badInput) field.valueAsNumber = 0;
+    if (field.value === value && !optionsOf(field)) return;
     // A caret at the end stays at the end, and any other stays where it is.
     const { selectionStart: start, selectionEnd: end, value: before } = field;
     field.value = value as string;
