@@ -45,7 +45,7 @@ interface SyncHooks {
 const runtime = nodeModule as Partial<typeof nodeModule> & SyncHooks;
 
 /** False before Node 20.6, and in an older Deno. */
-export const hasImportHooks = Boolean(runtime.register ?? runtime.registerHooks);
+export const hasImportHooks = 'register' in runtime || 'registerHooks' in runtime;
 
 export function registerImportHooks(given: HookData): void {
   if (runtime.register) {

@@ -95,7 +95,7 @@ export function useDatabase(kind, postgres) {
   const { log, logger } = recorder();
   let folder, db;
   beforeAll(async () => void (db = await connect((folder = await newPgliteFolder()), { logger })));
-  afterAll(async () => (await db.close(), rmSync(folder, { recursive: true })));
+  afterAll(async () => (await db?.close(), rmSync(folder, { recursive: true })));
   return async (setup = '') => {
     await db.query(
       text(`drop schema public cascade; create schema public; delete from live_template.rooms; ${setup}`),
