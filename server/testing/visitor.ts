@@ -5,6 +5,8 @@ import type { PushEvent, StateOf } from '../../src/bindings/types.ts';
 import type { LiveError } from '../../src/client/live-error.ts';
 import type { Status } from '../../src/client/live-state.ts';
 import { isRecord } from '../../src/protocol/json.ts';
+import { holdsFile } from '../../src/protocol/nested-files.ts';
+import { takeFiles } from '../../src/protocol/take-files.ts';
 import { NAVIGATE, UPLOAD, type UploadRequest } from '../../src/protocol/wire.ts';
 import type { Unchecked } from '../channel.ts';
 import type { UploadStore } from '../features/uploads/store.ts';
@@ -79,26 +81,25 @@ export class TestVisitor<Channel = unknown> {
   }
 
   /** Resolves with the reply, or rejects with a `LiveError`. A `File` in the payload is uploaded. */
-  readonly send: PushEvent<Channel> = (name, payload?) => {
-    const fields = Object.entries(isRecord(payload) ? payload : {});
-    const hasFile = ([, value]: [string, unknown]): boolean => [value].flat()[0] instanceof File;
-    return fields.some(hasFile)
-      ? this.#upload(name, fields.filter(hasFile), payload as object)
-      : this.#live.pushEvent(name, payload);
-  };
+  readonly send: PushEvent<Channel> = (name, payload?) =>
+    holdsFile(payload) ? this.#upload(name, payload as object) : this.#live.pushEvent(name, payload);
 
-  async #upload(event: string, fields: [string, unknown][], payload: object): Promise<unknown> {
-    const files = fields.flatMap(([field, value]) =>
-      ([value].flat() as File[]).map((file) => ({ field, inList: Array.isArray(value), file })),
-    );
+  async #upload(event: string, payload: object): Promise<unknown> {
+    const { files, rest } = takeFiles(payload);
     const request: UploadRequest = {
       event,
-      files: files.map(({ file: { name, type, size }, ...place }) => ({ ...place, name, type, size })),
+      files: files.map(({ field, inList, file: { name, type, size } }) => ({
+        field,
+        inList,
+        name,
+        type,
+        size,
+      })),
     };
     const ticket = await this.#live.pushEvent<string>(UPLOAD, request);
     for (const [index, { file }] of files.entries())
       await this.#harness.uploads.receive(ticket, index, file.stream());
-    return this.#live.pushEvent(event, { ...payload, [UPLOAD]: ticket });
+    return this.#live.pushEvent(event, { ...rest, [UPLOAD]: ticket });
   }
 
   /** As a click on a link does. */

@@ -3,7 +3,7 @@ import type { LiveState } from '../client/live-state.ts';
 import { UPLOAD, type ErrorCode, type UploadRequest } from '../protocol/wire.ts';
 import { dom } from '../template/dom.ts';
 import type { Origin } from '../template/types.ts';
-import { takeFiles, type Attachment } from './uploads/files.ts';
+import { takeFiles, type Attachment } from '../protocol/take-files.ts';
 import { put } from './uploads/put.ts';
 
 const TRIES = 5;

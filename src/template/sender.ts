@@ -32,16 +32,6 @@ function addBusy(element: Element | undefined, change: number): void {
   writeAttribute(element, 'aria-busy', count ? 'true' : null);
 }
 
-function holdsFile(payload: unknown): boolean {
-  // A set visits what is added to it on the way, and only once, so a payload may contain itself.
-  const values = new Set([payload]);
-  for (const value of values) {
-    if (value instanceof Blob || value instanceof FileList) return true;
-    if (isPlain(value)) for (const inner of Object.values(value)) values.add(inner);
-  }
-  return false;
-}
-
 /** Whether an accepted event has carried anew the fields that a failure was about. */
 function isCorrected({ error, element }: Failure, origin: Origin, payload: object): boolean {
   const names = Object.keys(error.errors);

@@ -48,6 +48,13 @@ describe('an event with uploads', () => {
     expect(await save()).toEqual(['hi', 'a.txt text/plain one']);
   });
 
+  it('gets a file from deep in the payload in its place', async () => {
+    const handle = async ({ order }, { reply }) => reply([order.note, await order.items[1].photo.text()]);
+    const { live } = await openRoom({ events: { save: { uploads: { maxBytes: 1000, types: ['text/*'] }, handle } } });
+    const order = { note: 'hi', items: [{}, { photo: file('one') }] };
+    expect(await live.send('save', { order })).toEqual(['hi', 'one']);
+  });
+
   it('gets its files under harmless names, which are gone afterwards', async () => {
     const onDisk = ownTemporaryFolder();
     const { live } = await openRoom(definition);

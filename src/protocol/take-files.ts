@@ -1,5 +1,5 @@
-import { isPlain, isRecord } from '../../protocol/json.ts';
-import { FILE_PLACES, type FilePlace } from '../../protocol/nested-files.ts';
+import { isPlain, isRecord } from './json.ts';
+import { FILE_PLACES, isPickedFiles, type FilePlace } from './nested-files.ts';
 
 export interface Attachment {
   field: string;
@@ -12,7 +12,7 @@ export interface Attachment {
 const toFile = (blob: Blob): File =>
   blob instanceof File ? blob : new File([blob], 'blob', { type: blob.type });
 
-const toList = (value: unknown): unknown => (value instanceof FileList ? [...value] : value);
+const toList = (value: unknown): unknown => (isPickedFiles(value) ? [...value] : value);
 
 const isFileList = (value: unknown): value is Blob[] =>
   Array.isArray(value) && value.length > 0 && value.every((item) => item instanceof Blob);
