@@ -202,11 +202,10 @@ export class LiveState<State = JsonObject> extends EventTarget {
     return answer;
   }
 
-  /** As in phx-live-state, this sends the event with its `detail`. Only `livestate-…` events go to the listeners. */
+  /** As in phx-live-state, this also sends the event with its `detail`, unless it is one of the `livestate-…` events. */
   override dispatchEvent(event: Event): boolean {
-    if (event.type.startsWith('livestate-')) return super.dispatchEvent(event);
-    void this.pushEvent(event.type, (event as CustomEvent).detail);
-    return true;
+    if (!event.type.startsWith('livestate-')) void this.pushEvent(event.type, (event as CustomEvent).detail);
+    return super.dispatchEvent(event);
   }
 
   #flush(): void {

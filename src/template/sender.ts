@@ -1,7 +1,7 @@
 import { LiveError } from '../client/live-error.ts';
 import type { LiveState } from '../client/live-state.ts';
 import type { Progress } from '../features/uploads.ts';
-import { isPlain } from '../protocol/json.ts';
+import { holdsFile } from '../protocol/nested-files.ts';
 import { recordEdits } from '../state/optimistic.ts';
 import { batch } from '../state/watcher.ts';
 import { writeAttribute } from './directives/attribute.ts';
