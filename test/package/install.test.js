@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { cpSync, existsSync, mkdtempSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { join as joinPath } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
@@ -41,7 +41,7 @@ async function install(source, cleanUp) {
   return cwd;
 }
 
-const mainOf = (project) => realpathSync(joinPath(project, 'node_modules/.bin/live-template'));
+const mainOf = (project) => joinPath(project, 'node_modules/.bin/live-template');
 
 /** Writes the starter in `cwd`, uses it as a visitor would, and stops it. */
 async function runStarter(project, { cwd = project, runtime } = {}) {
