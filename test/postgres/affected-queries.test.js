@@ -48,6 +48,10 @@ describe.each(KINDS)('a write on %s', (kind) => {
     ['text', (user) => sql`${select} where owner = ${`it's ${user}`} and body is not null`],
     ['a uuid in capitals', (user) => sql`${select} where ${uuidOf(user)} = token`],
     ['a list', (user) => sql`${select} where user_id = any(${[user, user + 100]})`],
+    [
+      'in, with a limit',
+      (user) => sql`${select} where owner in (${`it's ${user}`}, 'x') order by id limit 5`,
+    ],
     ['either column', (user) => sql`${select} where user_id = ${user} or "Shared ""with""" = ${user}`],
     ['a join', (user) => sql`${select} join users u on u.id = user_id where u.id = ${user}`],
   ])('runs only the queries that it can affect, by %s', async (_, statementOf) => {
@@ -60,12 +64,46 @@ describe.each(KINDS)('a write on %s', (kind) => {
   it.each([
     `user_id = nullif(current_setting('app.user', true), '')::int`,
     `user_id = (select current_setting('app.user')::int)`,
+    `token = uid()`,
+    `(select uid()) = token`,
   ])('runs only the queries that it can affect, by the policy %s', async (policy) => {
-    const { db, write } = await database(`${NOTES} create policy own on notes using (${policy})`);
-    const as = (user) => db.as({ role: 'member', settings: { 'app.user': user } });
+    const { db, write } = await database(`${NOTES}
+      create function uid() returns uuid language sql stable as
+        $$ select (nullif(current_setting('app.claims', true), '')::jsonb ->> 'sub')::uuid $$;
+      create policy own on notes using (${policy})`);
+    const as = (user) =>
+      db.as({ role: 'member', settings: { 'app.user': user, 'app.claims': { sub: uuidOf(user) } } });
     await expect
       .poll(watchRuns(await visitAll((user) => ({ rows: as(user).live(select) })), write))
       .toEqual([1]);
+  });
+
+  it('runs no query for a row whose filtered column is null', async () => {
+    const { db, write } = await database(NOTES);
+    const visitors = await visitAll((user) => ({ rows: db.live(sql`${select} where user_id = ${user}`) }));
+    const ran = watchRuns(visitors, write);
+    await expect.poll(ran).toEqual([1]);
+    expect(await ran('insert into notes (id) values (100)')).toEqual([1]);
+  });
+
+  it('is shown after a function that only claims to be immutable has changed its answer', async () => {
+    const { db, write } = await database(`${NOTES}
+      create function my_team() returns int language plpgsql immutable as
+        $$ begin return (select note_id from tags where id = current_setting('app.user')::int); end $$;
+      insert into tags select n, n from generate_series(0, 4) n;
+      create policy team on notes using (user_id = my_team())`);
+    const as = (user) => db.as({ role: 'member', settings: { 'app.user': user } });
+    const visitors = await visitAll((user) => ({ rows: as(user).live(select) }));
+    const others = await visitAll((user) => ({ rows: db.live(sql`${select} where user_id = ${user}`) }));
+    await expect.poll(watchRuns(others, write)).toEqual([1]);
+    for (const change of [
+      'update tags set note_id = 1 where id = 0',
+      `update notes set body = 'new' where id = 1`,
+    ]) {
+      await write(change);
+      const [{ body }] = await db.query(sql`select body from notes where id = 1`);
+      await expect.poll(() => visitors[0].state.rows[0].body).toBe(body);
+    }
   });
 
   it('goes through, and is shown, whatever its size and whatever became of the column', async () => {
@@ -193,6 +231,36 @@ describe.each(KINDS)('a write on %s', (kind) => {
   });
 });
 
+describe('in a database that others use too', () => {
+  it('extensions and functions that a query does not call cost it nothing', async () => {
+    const { db, write } = await open(await postgres.newDatabase());
+    await write(`${NOTES} create extension citext; create extension pg_trgm;
+      create function dom() returns int language plpgsql as 'begin return 0; end'`);
+    const visitors = await visitAll((user) => ({
+      rows: db.live(
+        sql`select max(body) as body, random() as run from notes where user_id = ${user} and owner like ${'it%'}`,
+      ),
+    }));
+    await expect.poll(watchRuns(visitors, write)).toEqual([1]);
+  });
+
+  it('a notification of a transaction that never was sets off no endless runs', async () => {
+    const { db, write } = await open(await postgres.newDatabase(), { feed: 'triggers' });
+    await write(NOTES);
+    const queries = () => ({ rows: db.live(sql`select body, random() as run from notes where id = 1`) });
+    const events = {
+      save: () => db.query(sql`update notes set body = 'saved'`),
+      read: () => db.query(sql`select`),
+    };
+    const visitor = await serve({ test: channel({ queries, events }) }).join('test');
+    await write(`notify live_template_table, '1 2000000000'`);
+    await visitor.send('save');
+    const { run } = visitor.state.rows[0];
+    for (let count = 0; count < 20; count++) await visitor.send('read');
+    expect(visitor.state.rows).toEqual([{ body: 'saved', run }]);
+  });
+});
+
 describe('beside a query that takes long', () => {
   /** `slow` does not return for as long as `hold` has taken its lock. */
   async function setUp() {
@@ -209,6 +277,11 @@ describe('beside a query that takes long', () => {
     const state = () => ({ clicks: 0 });
     const server = serve({
       fast: channel({ state, events, queries: () => ({ a: fast() }) }),
+      late: channel({
+        queries: ({ params }) => ({
+          c: db.liveOne(params.isSlow ? sql`select n + gate() as n from c` : sql`select n from c`),
+        }),
+      }),
       slow: channel({
         state,
         events,
@@ -218,8 +291,9 @@ describe('beside a query that takes long', () => {
     const other = new pg.Client(url);
     await other.connect();
     onTestFinished(() => other.end());
-    const hold = async (statement) => {
+    const hold = async (statement, start) => {
       await other.query(`select pg_advisory_lock(1); ${statement}`);
+      start?.();
       await expect
         .poll(() => write(`select from pg_locks where locktype = 'advisory' and not granted`))
         .not.toEqual([]);
@@ -237,6 +311,18 @@ describe('beside a query that takes long', () => {
     expect(slow.state).toEqual({ clicks: 0, a: { n: 0 }, b: { n: 0 } });
     await release();
     await expect.poll(() => slow.state).toEqual({ clicks: 0, a: { n: 2 }, b: { n: 1 } });
+  });
+
+  it('its first run misses no write from before another query had its table watched', async () => {
+    const { server, write, hold, release } = await setUp();
+    await write('create table c as select 0 as n');
+    let joining;
+    await hold('', () => (joining = server.join('late', { params: { isSlow: true } })));
+    await write('update c set n = 1');
+    await server.join('late');
+    await release();
+    const visitor = await joining;
+    await expect.poll(() => visitor.state.c).toEqual({ n: 1 });
   });
 
   it('a click that writes nothing is answered, also for its own visitor', async () => {

@@ -163,6 +163,8 @@ export class LiveQueries implements Signals {
     const missedAt = this.#signals.lastSince(stamp.asOf, ({ table }) => reach.relations.has(table));
     query.changedAt = Math.max(query.changedAt, missedAt);
     if (missedAt) for (const group of this.#users.get(query)!.groups) this.#lanes.add(group);
+    // Another query may have had its tables watched while this one ran.
+    if (reach.learnedAt > stamp.startedAt) this.#rerun(query);
     this.#narrower.request();
     return true;
   }

@@ -88,6 +88,8 @@ export class Refresher {
         await Promise.all([flushed, this.#run(first, reader, pass, outcomes)]);
         const visibility = await reader.visibility;
         stamp.asOf = this.signals.seenUntil(visibility, stamp.startedAt);
+        // A notification never comes before its commit is visible, and any role can send one with a made-up id.
+        if (this.feed.kind === 'triggers') stamp.asOf = Math.max(stamp.asOf, stamp.startedAt);
         await this.#run(due(), reader, pass, outcomes);
         finish(visibility);
       });

@@ -1,3 +1,4 @@
+import { nextMoment, type Moment } from '../../common/moment.ts';
 import { Queue } from '../../common/queue.ts';
 import { codeOf, LOCK_TIMEOUT, Unreachable } from '../drivers/driver.ts';
 import type { ChangeFeed } from '../feeds/feed.ts';
@@ -16,12 +17,15 @@ export interface Reach {
   tables: number[];
   /** Some of its changes are not signalled, so it must be run now and then. */
   isPolled: boolean;
+  /** A pass that started before this may lack a change that nothing signalled. */
+  learnedAt: Moment;
 }
 
 /** The relations that live queries read. Definitions change without a signal, so they are compared now and then. */
 export class WatchedTables {
   readonly #known = new Map<number, Relation>();
   readonly #usedAt = new Map<number, number>();
+  readonly #learnedAt = new WeakMap<Relation, Moment>();
   readonly #watchedColumns = new WeakMap<Relation, string[]>();
   readonly #queue = new Queue();
   #definitions: string | undefined;
@@ -47,6 +51,7 @@ export class WatchedTables {
       relations,
       tables: tables.map(({ id }) => id),
       isPolled: tables.some(({ isWatched }) => !isWatched),
+      learnedAt: members.reduce((last, member) => Math.max(last, this.#learnedAt.get(member)!), 0),
     };
   }
 
@@ -60,6 +65,7 @@ export class WatchedTables {
       await this.#watch(await this.#describe(missing));
       for (const relation of await this.#describe(missing)) {
         this.#known.set(relation.id, relation);
+        this.#learnedAt.set(relation, nextMoment());
         this.#usedAt.set(relation.id, Date.now());
       }
     });

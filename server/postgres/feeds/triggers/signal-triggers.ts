@@ -117,7 +117,7 @@ export async function missingKeyTriggers(
 
 /** Reads `TABLE TXID`, which may go on with `KEY;KEY ["column"]`. Any role can notify, so it may be nonsense. */
 export function parseSignal(payload: string): Signal | undefined {
-  const [, table, txid, keys, columns] = /^(\d+) (\d+)(?: (\S+) (\[.*\]))?/s.exec(payload) ?? [];
+  const [, table, txid, keys, columns] = /^(\d+) (\d+)(?: (\S*) (\[.*\]))?/s.exec(payload) ?? [];
   if (!table) return undefined;
   const signal = { table: Number(table), txid: Number(txid) };
   try {

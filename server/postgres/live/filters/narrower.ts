@@ -15,11 +15,16 @@ const LEAST_QUERIES = 4;
 /** Visitors who join together are looked at together. */
 const GATHER_MS = 10;
 
-/** How the functions, operators and casts that may read tables look in a plan. Ids below 16384 are Postgres's own. */
+/**
+ * How the functions, operators and casts that may read tables look in a plan. Ids below 16384 are Postgres's own.
+ * Only compiled code and extensions are believed when they claim to be immutable.
+ */
 const OPAQUE_CALLS = sql`
   with opaque as (
     select p.oid, proname from pg_proc p join pg_language l on l.oid = prolang
-    where p.oid >= 16384 and prorettype <> 'trigger'::regtype and (lanname not in ('c', 'internal') or provolatile <> 'i' or prokind = 'a')
+    where p.oid >= 16384 and prorettype <> 'trigger'::regtype and not (provolatile = 'i' and (
+      lanname in ('c', 'internal') and prokind <> 'a'
+      or exists (select from pg_depend where classid = 'pg_proc'::regclass and objid = p.oid and deptype = 'e')))
   )
   select proname || '(' as call from opaque
   union select oprname from pg_operator where oprcode in (select oid from opaque)

@@ -24,20 +24,30 @@ const textsOf = (value: unknown): string[] =>
   typeof value === 'string' ? [value] : Object.values(value ?? {}).flatMap(textsOf);
 
 /** Without quotes, case and the space before a bracket, so that `"Count" (` is found as `count(`. */
-const normalize = (text: string): string => text.toLowerCase().replaceAll('"', '').replace(/\s+\(/g, '(');
+const normalize = (text: string): string =>
+  text
+    .toLowerCase()
+    .replace(/["\s]+/g, ' ')
+    .replaceAll(' (', '(');
+
+/** A plan's text without its literals, in which a `%` is no operator. */
+const withoutLiterals = (text: string): string => text.replace(/("[^"]*")|'[^']*'/g, '$1');
+
+/** Whether `part` is in the normalized `text`. If it is a name with a bracket, the end of a longer name does not count. */
+function mentions(text: string, part: string): boolean {
+  const before = text.split(normalize(part)).slice(0, -1);
+  return before.some((piece) => !part.endsWith('(') || !/[a-z_]/.test(piece.slice(-1)));
+}
 
 /** Whether the plan shows every read, under the columns' own names. `opaque` are texts that call the database's own code. */
 function showsEverything(nodes: PlanNode[], statement: string, opaque: string[]): boolean {
-  const text = normalize([statement, ...textsOf(nodes[0])].join('\n'));
+  const text = normalize([statement, ...textsOf(nodes[0]).map(withoutLiterals)].join('\n'));
   // `from notes n (a, b)` gives the columns other names, which the plan then uses.
-  const renames = ({ 'Relation Name': table, Alias }: PlanNode): boolean => {
-    if (!table || !Alias) return false;
-    const pieces = normalize(statement).split(normalize(`${Alias.replace(/_\d+$/, '')}(`));
-    return pieces.slice(0, -1).some((before) => /\W$/.test(before));
-  };
+  const renames = ({ 'Relation Name': table, Alias }: PlanNode): boolean =>
+    !!table && !!Alias && mentions(normalize(statement), `${Alias.replace(/_\d+$/, '')}(`);
   const hides = (node: PlanNode): boolean =>
     /Custom|Foreign/.test(node['Node Type']) || !!node['Subplans Removed'];
-  return !nodes.some(hides) && !nodes.some(renames) && !opaque.some((call) => text.includes(normalize(call)));
+  return !nodes.some(hides) && !nodes.some(renames) && !opaque.some((call) => mentions(text, call));
 }
 
 /** Postgres 16 writes such a parameter as `$0`, and 17 as `(InitPlan 1).col1`. */
@@ -90,5 +100,8 @@ export function filtersOf(
     const filter = allOf(conditions.map((condition) => parseCondition(condition, scan)));
     scansByRoot.set(relation.root, [...(scansByRoot.get(relation.root) ?? []), filter]);
   }
+  // A table that was read without a scan may have been read while planning, by a function that claims to be immutable.
+  const scanned = new Set(relations.flatMap(({ root, family }) => (scansByRoot.has(root) ? family : [])));
+  if (relations.some(({ id, holdsRows }) => holdsRows && !scanned.has(id))) return new Map();
   return new Map(relations.map(({ id, root }) => [id, anyOf(scansByRoot.get(root) ?? [])]));
 }
