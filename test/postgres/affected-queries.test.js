@@ -21,6 +21,8 @@ const NOTES = `
   grant usage on schema public to member; grant select on all tables in schema public to member;
   alter table notes enable row level security;`;
 
+const select = sql`select body, random() as run from notes`;
+
 /** One visitor for each user, with the queries that `queriesOf` gives. */
 async function visitAll(queriesOf) {
   const server = serve({ test: channel({ queries: ({ params }) => queriesOf(params.user) }) });
@@ -41,7 +43,6 @@ function watchRuns(visitors, write) {
 
 describe.each(KINDS)('a write on %s', (kind) => {
   const database = useDatabase(kind, postgres);
-  const select = sql`select body, random() as run from notes`;
 
   it.each([
     ['a number', (user) => sql`${select} where user_id = ${user}`],
@@ -51,6 +52,11 @@ describe.each(KINDS)('a write on %s', (kind) => {
     [
       'in, with a limit',
       (user) => sql`${select} where owner in (${`it's ${user}`}, 'x') order by id limit 5`,
+    ],
+    [
+      'quoted names, as builders write them',
+      (user) =>
+        sql`select "body", random() as "run" from "notes" "n" where ("n"."user_id" in (${user}, ${99})) limit ${5}`,
     ],
     ['either column', (user) => sql`${select} where user_id = ${user} or "Shared ""with""" = ${user}`],
     ['a join', (user) => sql`${select} join users u on u.id = user_id where u.id = ${user}`],
@@ -242,6 +248,34 @@ describe('in a database that others use too', () => {
       ),
     }));
     await expect.poll(watchRuns(visitors, write)).toEqual([1]);
+  });
+
+  it('their writes go through and are shown, however they are made', async () => {
+    const { db, write } = await open(await postgres.newDatabase());
+    await write(`${NOTES} alter table notes add foreign key (user_id) references users on delete cascade`);
+    const visitors = await visitAll((user) => ({
+      rows: db.live(sql`${select} where user_id = ${user} order by id`),
+    }));
+    await expect.poll(watchRuns(visitors, write)).toEqual([1]);
+    const add = (id) => `insert into public.notes (id, user_id) values (${id}, 0)`;
+    for (const [statement, counts] of [
+      [
+        `merge into notes using (values (2), (10)) given (id) on notes.id = given.id
+          when matched then update set user_id = 3 when not matched then insert (id, user_id) values (given.id, 0)`,
+        [2, 1, 0, 2, 1],
+      ],
+      ['delete from users where id = 3', [2, 1, 0, 0, 1]],
+      [`create temp table text (n int) on commit drop; ${add(11)}`, [3, 1, 0, 0, 1]],
+      [`set local live_template.rows_left = 'many'; ${add(12)}`, [4, 1, 0, 0, 1]],
+      [
+        `create table whole (like notes) partition by range (id); alter table whole attach partition notes default;
+          insert into whole (id, user_id) values (13, 2)`,
+        [4, 1, 1, 0, 1],
+      ],
+    ]) {
+      await write(statement);
+      await expect.poll(() => visitors.map(({ state }) => state.rows?.length)).toEqual(counts);
+    }
   });
 
   it('a notification of a transaction that never was sets off no endless runs', async () => {
