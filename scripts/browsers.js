@@ -16,9 +16,12 @@ function fromSetting(name) {
   return file || undefined;
 }
 
+/** The same engine without windows, which opens a page in a third of the time. */
+const HEADLESS_SHELL = 'chromium-headless-shell';
+
 const findChromium = () =>
   fromSetting('CHROMIUM_PATH') ??
-  onPath('chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable') ??
+  onPath(HEADLESS_SHELL, 'chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable') ??
   [chromium.executablePath()].find((file) => existsSync(file));
 
 const findFirefox = () => fromSetting('FIREFOX_PATH') ?? onPath('firefox-esr', 'firefox');
@@ -37,6 +40,7 @@ export function findWebKit() {
 }
 
 export function ensureChromium() {
+  if (process.env.CI && !onPath(HEADLESS_SHELL)) aptInstall(HEADLESS_SHELL);
   if (findChromium() || aptInstall('chromium') || succeeds('npx', ['playwright', 'install', 'chromium']))
     return;
   fail('The tests need Chromium. Run "npx playwright install --with-deps chromium", or set CHROMIUM_PATH.');
