@@ -82,6 +82,7 @@ const check = (cwd, ...args) => cli(['check', ...args], { cwd }).exited;
 
 /** The caret marks where the mistake is. */
 const MISTAKES = [
+  ['<live-template topic="app:a" ‸presist><p></p></live-template>', 'Did you mean "persist"?'],
   ['<p :text="‸cuont"></p>', '"cuont" is not in the state. Did you mean "count"?'],
   ['<p :text="‸secret"></p>', 'Its keys are: at, comments, count,'],
   ['<p :text="count &lt; 1 &amp;&amp; ‸lt"></p>', '"lt" is not in the state'],
@@ -206,6 +207,7 @@ const LEGAL = [
 ];
 
 const UNKNOWABLE = [
+  ['<form><input name="title"><p :text="$form.errors.titel"></p></form>', 'Did you mean "title"?'],
   ['<live-template :topic="x"><p :text="a"></p></live-template>', 'The topic is computed'],
   [inTemplate('<p :text="a"></p>', 'app:<%= id %>'), 'The topic is computed'],
   ['<live-template consume-context="c"><p :text="a"></p></live-template>', 'provides the context "c"'],

@@ -1,6 +1,7 @@
 import {
   attributeMistakes,
   LITERAL_TAGS,
+  nearest,
   placementMistake,
   textMistakes,
 } from '../../../src/mistakes/index.ts';
@@ -64,8 +65,37 @@ function checkChildren(template: Template, scripts: Scripts, parent: Tag): void 
   }
 }
 
+const ELEMENT_ATTRIBUTES = `url topic params longpoll navigate persist prerender reload debug
+  provide-context consume-context custom-events`.split(/\s+/);
+
+function checkElement({ element, page }: Template): void {
+  for (const { name, offset } of element.attributes) {
+    // Words such as `parent` are two edits from `persist` or `params`, and may be the page's own.
+    const meant = /^[a-z-]{5,}$/.test(name) ? nearest(name, ELEMENT_ATTRIBUTES, 1) : undefined;
+    if (meant && meant !== name)
+      page.report(offset, `<live-template> has no attribute "${name}". Did you mean "${meant}"?`);
+  }
+}
+
+/** The server may give an error any key, so one that is nearly a field's name gets only a note. */
+function noteErrorKeys({ tags, page }: Template): void {
+  const fields = tags.flatMap((tag) => valueOf(tag, 'name') ?? []);
+  for (const { value } of tags.flatMap((tag) => tag.attributes)) {
+    for (const [, key = ''] of value.text.matchAll(/\$(?:form|live)\.errors(?:\??\.|\[['"])(\w+)/g)) {
+      const meant = fields.some((field) => field.startsWith(key)) ? undefined : nearest(key, fields);
+      if (meant)
+        page.note(
+          value.offset,
+          `No field is named "${key}", so it may never have an error. Did you mean "${meant}"?`,
+        );
+    }
+  }
+}
+
 /** Reports the mistakes that show without the channel's types. */
 export function checkSyntax(template: Template, scripts: Scripts): void {
+  checkElement(template);
+  noteErrorKeys(template);
   for (const tag of template.tags) {
     for (const attribute of tag.attributes) checkAttribute(template, scripts, tag, attribute);
     checkDirectives(template, scripts, tag);
