@@ -1,4 +1,5 @@
-import type { LiveElement } from './live-element.ts';
+import { allElements, isLiveElement, type LiveElement } from './live-element.ts';
+import type { View } from '../template/view.ts';
 import type { PageTools } from './persist/field-keeper.ts';
 import { reloadFor, timeOfReload } from './reload/history.ts';
 import { wouldLoseWork } from './reload/unsaved.ts';
@@ -12,6 +13,7 @@ const CHECK_MS = 250;
 function holdLostKeys(element: LiveElement, signal: AbortSignal): void {
   let held: Record<string, unknown> = {};
   let source = element.liveState;
+  const adapted = new Set<View>();
 
   function adapt(state: object): object {
     if (!element.liveState?.stale || element.liveState !== source) {
@@ -26,15 +28,27 @@ function holdLostKeys(element: LiveElement, signal: AbortSignal): void {
   }
 
   function install(): void {
-    const { view, liveState } = element;
-    if (!view || view.adapt === adapt) return;
-    view.adapt = adapt;
-    if (liveState?.state) adapt(liveState.state);
+    const { liveState } = element;
+    // A deploy always ends the connection first, so that is early enough to look for those who share it.
+    const isOffline = liveState && liveState.status !== 'live';
+    const sharers = isOffline
+      ? allElements()
+          .filter(isLiveElement)
+          .filter((other) => other.liveState === liveState)
+      : [];
+    for (const { view } of [element, ...sharers]) {
+      if (!view || view.adapt) continue;
+      view.adapt = adapt;
+      adapted.add(view);
+      if (liveState?.state) adapt(liveState.state);
+    }
   }
 
   element.addEventListener('livestate-status', install, { signal });
   element.addEventListener('livestate-reset', () => (held = {}), { signal });
-  signal.addEventListener('abort', () => delete element.view?.adapt);
+  signal.addEventListener('abort', () => {
+    for (const view of adapted) delete view.adapt;
+  });
   install();
 }
 

@@ -79,6 +79,20 @@ it('reload waits for a draft and its answer, and keeps the old keys on screen un
   expect(await loadsAfter(1000)).toBe(2);
 });
 
+it('reload keeps the old keys in an element that shares the connection', async () => {
+  const { page, deploy } = await visit('reload provide-context="shared"');
+  await page.evaluate(() =>
+    document.body.insertAdjacentHTML(
+      'beforeend',
+      '<live-template consume-context="shared"><template><b :text="todos.join() + $live.stale"></b></template></live-template>',
+    ),
+  );
+  await texts(page, 'b').toEqual(['Oldfalse']);
+  await page.fill('[name=text]', 'Unsent');
+  await deploy('2');
+  await texts(page, 'b').toEqual(['Oldtrue']);
+});
+
 it('reload waits for a chosen file in another element', async () => {
   const { page, deploy, loadsAfter } = await visit('reload');
   await page.evaluate(() => {
