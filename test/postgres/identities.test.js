@@ -103,6 +103,17 @@ describe.each(DRIVERS)('db.as on %s', (kind) => {
     await expect(db.as({ role: 'missing' }).query(BODIES)).rejects.toThrow('"missing" does not exist');
   });
 
+  it('names the caller’s line in the stack of a statement that fails', async () => {
+    const { db, as } = await setUp();
+    for (const { query } of [db, as('ann')]) {
+      const { stack, code } = await query(sql`select missing`).catch((error) => error);
+      expect([code, stack]).toEqual([
+        '42703',
+        expect.stringMatching(/"missing" does not exist.*identities\.test\.js:\d+/s),
+      ]);
+    }
+  });
+
   it('runs a query again on a timer, with everyMs', async () => {
     const { db, as } = await setUp();
     const now = sql`select clock_timestamp() as now`;

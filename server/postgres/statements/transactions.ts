@@ -151,7 +151,18 @@ export class Transactions {
   }
 
   async query<Row>(given: Sql, identity?: Identity, own?: Scope): Promise<Row[]> {
-    const statement = checkSql(given);
+    // The stack of an error from Postgres leads only into the driver, so it gets the caller's.
+    const caller = new Error();
+    try {
+      return await this.#query<Row>(checkSql(given), identity, own);
+    } catch (error) {
+      if (error instanceof Error && 'severity' in error)
+        error.stack = caller.stack?.replace('Error', () => String(error));
+      throw error;
+    }
+  }
+
+  #query<Row>(statement: Sql, identity?: Identity, own?: Scope): Promise<Row[]> {
     const scope = this.#scope(own);
     if (identity && !jsonEqual(identity, scope?.identity))
       return this.transaction(({ query }) => query<Row>(statement), identity, own);
