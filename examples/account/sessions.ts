@@ -8,8 +8,11 @@ export interface Session {
   expiresAt: number;
 }
 
+/** It outlasts a reload under `serve --watch`, which runs this file again. */
+const kept = globalThis as { accountSessions?: Map<string, Session> };
+
 /** By the hash of their id, so that a copy of this store signs nobody in. */
-const sessions = new Map<string, Session>();
+const sessions = (kept.accountSessions ??= new Map<string, Session>());
 
 const keyOf = (id: string): string => createHash('sha256').update(id).digest('base64url');
 
