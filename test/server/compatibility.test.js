@@ -85,7 +85,7 @@ describe('stock clients', () => {
     const todos = socket.channel('todo:all');
     const patched = new Promise((resolve) => todos.on('state:patch', resolve));
     todos.join();
-    todos.push('lvs_evt:add-todo', { todo: 'Mjölk\n' }, 200);
+    todos.push('lvs_evt:add-todo', { todo: 'Mjölk\n' });
     expect(await patched).toEqual({ patch: [{ op: 'add', path: '/todos/1', value: 'Mjölk\n' }], version: 1 });
   });
 
