@@ -19,9 +19,15 @@ function fromSetting(name) {
 /** The same engine without windows, which opens a page in a third of the time. */
 const HEADLESS_SHELL = 'chromium-headless-shell';
 
-const findChromium = () =>
+const findChromium = (isWhole = true) =>
   fromSetting('CHROMIUM_PATH') ??
-  onPath(HEADLESS_SHELL, 'chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable') ??
+  onPath(
+    ...(isWhole ? [] : [HEADLESS_SHELL]),
+    'chromium',
+    'chromium-browser',
+    'google-chrome',
+    'google-chrome-stable',
+  ) ??
   [chromium.executablePath()].find((file) => existsSync(file));
 
 const findFirefox = () => fromSetting('FIREFOX_PATH') ?? onPath('firefox-esr', 'firefox');
@@ -60,5 +66,9 @@ export function ensureWebKit() {
 export const usesFirefox = Boolean(process.env.CI || process.env.FIREFOX);
 export const usesWebKit = Boolean(process.env.CI || process.env.WEBKIT);
 
-export const chromiumOptions = () => ({ executablePath: findChromium(), args: ['--disable-quic'] });
+/** Only the whole browser has a back/forward cache, and paints as it does for visitors. */
+export const chromiumOptions = ({ isWhole = false } = {}) => ({
+  executablePath: findChromium(isWhole),
+  args: ['--disable-quic'],
+});
 export const firefoxOptions = () => ({ channel: 'moz-firefox', executablePath: findFirefox() });

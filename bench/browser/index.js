@@ -53,7 +53,7 @@ new WebSocketServer({ server }).on('connection', (socket) => {
 });
 await once(server.listen(0, '127.0.0.1'), 'listening');
 ensureChromium();
-const browser = await chromium.launch(chromiumOptions());
+const browser = await chromium.launch(chromiumOptions({ isWhole: true }));
 const context = await browser.newContext();
 
 async function withTable(name, count, work) {

@@ -4,7 +4,7 @@ import { startPostgres } from '../../test/support/postgres-server.js';
 
 /** With Postgres's default of a sync to disk at each commit. */
 export async function withPostgres(work) {
-  const postgres = await startPostgres();
+  const postgres = await startPostgres({ fsync: 'on' });
   try {
     await work(postgres);
   } finally {

@@ -1,8 +1,12 @@
 import { channel } from 'live-template-kit/server';
 import { expect, it } from 'vitest';
+import { chromiumOptions } from '../../scripts/browsers.js';
 import { serveThroughProxy, settled, status, texts, useBrowser } from '../support/browser.js';
 
-const open = useBrowser({ ignoreDefaultArgs: ['--disable-back-forward-cache'] });
+const open = useBrowser({
+  ...chromiumOptions({ isWhole: true }),
+  ignoreDefaultArgs: ['--disable-back-forward-cache'],
+});
 
 const TEMPLATE = `<button :each="n in 3" :sendclick="add" :data-n="n" :id="'b' + n">+</button>
   <b :text="items.join('')"></b><input :value="draft"><p :text="$live.error?.code"></p>`;
