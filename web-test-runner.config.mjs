@@ -34,7 +34,13 @@ const chosen = [...(values.files ?? []), ...positionals.filter((name) => name.en
 const cspFiles = chosen.length
   ? chosen.filter((file) => relative('.', file).startsWith(TEMPLATE_TESTS))
   : [`${TEMPLATE_TESTS}*.test.js`];
-const csp = { name: 'csp', files: cspFiles, testRunnerHtml: page('live-template.csp.js', NO_EVAL) };
+// That bundle differs only in how it evaluates expressions, so one browser is enough for it.
+const csp = {
+  name: 'csp',
+  files: cspFiles,
+  browsers: [browsers[0]],
+  testRunnerHtml: page('live-template.csp.js', NO_EVAL),
+};
 
 export default {
   hostname: '127.0.0.1',

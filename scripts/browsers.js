@@ -46,7 +46,6 @@ export function findWebKit() {
 }
 
 export function ensureChromium() {
-  if (process.env.CI && !onPath(HEADLESS_SHELL)) aptInstall(HEADLESS_SHELL);
   if (findChromium() || aptInstall('chromium') || succeeds('npx', ['playwright', 'install', 'chromium']))
     return;
   fail('The tests need Chromium. Run "npx playwright install --with-deps chromium", or set CHROMIUM_PATH.');
