@@ -50,7 +50,9 @@ describe('an event with uploads', () => {
 
   it('gets a file from deep in the payload in its place', async () => {
     const handle = async ({ order }, { reply }) => reply([order.note, await order.items[1].photo.text()]);
-    const { live } = await openRoom({ events: { save: { uploads: { maxBytes: 1000, types: ['text/*'] }, handle } } });
+    const { live } = await openRoom({
+      events: { save: { uploads: { maxBytes: 1000, types: ['text/*'] }, handle } },
+    });
     const order = { note: 'hi', items: [{}, { photo: file('one') }] };
     expect(await live.send('save', { order })).toEqual(['hi', 'one']);
   });
